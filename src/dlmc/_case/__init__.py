@@ -1,0 +1,1 @@
+"""What the user describes: fields, settings, validation."""

@@ -1,0 +1,1 @@
+"""What EVs, PV and batteries can do, and how they answer prices."""

@@ -1,0 +1,1 @@
+"""Power flow and its derivatives. Knows nothing of money, devices or files."""

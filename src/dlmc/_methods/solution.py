@@ -1,0 +1,28 @@
+"""What a method hands back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from dlmc._core.arrays import ComplexArray
+from dlmc._pricing.assessment import Assessment
+
+Status: TypeAlias = Literal["optimal", "evaluated", "infeasible", "inexact", "not_converged"]
+Progress: TypeAlias = Callable[[str], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A schedule, its exact physics and prices, and how far it can be trusted."""
+
+    status: Status
+    schedule: ComplexArray
+    """(slots,) P + jQ in MVA."""
+    assessment: Assessment
+    objective: float
+    iterations: int
+    message: str = ""
+    """Why the status is not `optimal` or `evaluated`, and what to try."""
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further entries for the summary, as plain JSON data."""

@@ -1,0 +1,1 @@
+"""A feeder as numbers: conductors, admittances, sources and loads."""

@@ -1,0 +1,1 @@
+"""The cost of a schedule and its marginal costs, however it was found."""

@@ -1,0 +1,1 @@
+"""One horizon to schedule, as per-unit arrays."""

@@ -1,0 +1,1 @@
+"""Transformer temperatures, aging and their derivatives."""
