@@ -10,7 +10,10 @@ in the order in which they pass, cut into segments, with bounds on the energy af
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from dlmc._core.arrays import FloatArray, IntArray
+from dlmc._devices.runs import owners
 
 
 class Capabilities(NamedTuple):
@@ -35,6 +38,21 @@ class Capabilities(NamedTuple):
     stored_min_mwh: FloatArray
     stored_max_mwh: FloatArray
 
+    @property
+    def devices(self) -> int:
+        return len(self.initial_mwh)
+
+    @property
+    def slot_device(self) -> IntArray:
+        return owners(self.slot_start)
+
+    @property
+    def segment_device(self) -> IntArray:
+        return owners(self.segment_start)
+
+    def sum_by_device(self, per_slot: FloatArray) -> FloatArray:
+        return np.bincount(self.slot_device, per_slot, self.devices).astype(np.float64)
+
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
@@ -51,3 +69,5 @@ class Fleet:
     """The distinct places where devices connect, as `bus` columns name them."""
     home_site: IntArray
     """(devices,) Where a device is listed if it has no slot at all."""
+    notes: tuple[str, ...] = ()
+    """What was done with stays at the horizon's edge, for the user to read."""

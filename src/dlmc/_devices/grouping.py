@@ -1,0 +1,78 @@
+"""Fleets made from other fleets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dlmc._core.arrays import IntArray
+from dlmc._devices.fleet import Capabilities, Fleet
+from dlmc._devices.runs import ranges, starts
+
+_PER_DEVICE = ("charge_efficiency", "discharge_efficiency", "wear_per_mwh", "initial_mwh")
+_PER_SLOT = ("step", "p_min_mw", "p_max_mw", "radius_mva")
+_PER_SEGMENT = ("drain_mwh", "stored_min_mwh", "stored_max_mwh")
+
+
+def join(fleets: Sequence[Fleet]) -> Fleet:
+    """The devices of one or more fleets over the same horizon, in order."""
+    parts = [fleet.capabilities for fleet in fleets]
+    first_slot = starts(np.array([len(part.step) for part in parts]))
+    sites = tuple(dict.fromkeys(site for fleet in fleets for site in fleet.sites))
+    number = {site: index for index, site in enumerate(sites)}
+    renumbered = [
+        (fleet, np.array([number[site] for site in fleet.sites], np.int64)) for fleet in fleets
+    ]
+    capabilities = Capabilities(
+        step_h=parts[0].step_h,
+        slot_start=starts(np.concatenate([np.diff(part.slot_start) for part in parts])),
+        segment_start=starts(np.concatenate([np.diff(part.segment_start) for part in parts])),
+        segment_end=np.concatenate([p.segment_end + first_slot[k] for k, p in enumerate(parts)]),
+        **{
+            field: np.concatenate([getattr(part, field) for part in parts])
+            for field in _PER_DEVICE + _PER_SLOT + _PER_SEGMENT
+        },
+    )
+    return Fleet(
+        steps=fleets[0].steps,
+        names=tuple(name for fleet in fleets for name in fleet.names),
+        kinds=tuple(kind for fleet in fleets for kind in fleet.kinds),
+        capabilities=capabilities,
+        slot_site=np.concatenate([site[fleet.slot_site] for fleet, site in renumbered]),
+        sites=sites,
+        home_site=np.concatenate([site[fleet.home_site] for fleet, site in renumbered]),
+        notes=tuple(note for fleet in fleets for note in fleet.notes),
+    )
+
+
+def slots_of(fleet: Fleet, devices: IntArray) -> IntArray:
+    """Where the slots of `subset(fleet, devices)` lie in a schedule of the whole fleet."""
+    slot_start = fleet.capabilities.slot_start
+    return ranges(slot_start[devices], np.diff(slot_start)[devices])
+
+
+def subset(fleet: Fleet, devices: IntArray) -> Fleet:
+    """These devices, in this order. The sites stay as they are, so a problem's wiring holds."""
+    whole = fleet.capabilities
+    slots = slots_of(fleet, devices)
+    slot_start = starts(np.diff(whole.slot_start)[devices])
+    segment_counts = np.diff(whole.segment_start)[devices]
+    segments = ranges(whole.segment_start[devices], segment_counts)
+    moved_by = np.repeat(slot_start[:-1] - whole.slot_start[devices], segment_counts)
+    capabilities = Capabilities(
+        step_h=whole.step_h,
+        slot_start=slot_start,
+        segment_start=starts(segment_counts),
+        segment_end=whole.segment_end[segments] + moved_by,
+        **{field: getattr(whole, field)[devices] for field in _PER_DEVICE},
+        **{field: getattr(whole, field)[slots] for field in _PER_SLOT},
+        **{field: getattr(whole, field)[segments] for field in _PER_SEGMENT},
+    )
+    return Fleet(
+        steps=fleet.steps,
+        names=tuple(fleet.names[device] for device in devices),
+        kinds=tuple(fleet.kinds[device] for device in devices),
+        capabilities=capabilities,
+        slot_site=fleet.slot_site[slots],
+        sites=fleet.sites,
+        home_site=fleet.home_site[devices],
+    )

@@ -1,0 +1,111 @@
+"""How devices answer prices.
+
+Prices are complex, one a slot: per MWh in the real part, per Mvarh in the imaginary part.
+"""
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._devices.fleet import Capabilities
+from dlmc._devices.optimizer import optimize
+
+# How many slots branch and bound may solve for one device whose losses make its choice nonconvex.
+_EFFORT_IN_A_ROUND = 1_000
+_THOROUGH_EFFORT = 100_000
+
+_REGRET_ACCURACY = 1e-8  # in currency
+_EQUAL_PRICES_PER_MWH = 1e-6
+_STIFFEST_PER_MWH = 1e9
+_HALVINGS = 24
+
+
+def respond(
+    capabilities: Capabilities,
+    price: ComplexArray,
+    anchor: ComplexArray,
+    weight: FloatArray,
+    energy_value: FloatArray,
+    out: ComplexArray,
+) -> None:
+    """Write to `out` the feasible schedule that minimizes, for each device,
+
+        Σ price.real · p + price.imag · q + wear · max(−p, 0) + weight / 2 · |p + jq − anchor|²
+
+    `energy_value` holds each segment's value of stored energy, per MWh: any finite guess on the
+    way in, the one found on the way out. Where losses and a negative value make the choice
+    nonconvex, the schedule is the best of a bounded search, and no worse than a feasible anchor.
+    """
+    optimize(capabilities, price, anchor, weight, energy_value, out, _EFFORT_IN_A_ROUND)
+
+
+def respond_once(
+    capabilities: Capabilities,
+    price: ComplexArray,
+    anchor: ComplexArray,
+    weight: FloatArray,
+    effort: int = _THOROUGH_EFFORT,
+) -> ComplexArray:
+    """`respond` without a warm start, and with a longer search where the choice is nonconvex."""
+    schedule = np.empty(len(price), np.complex128)
+    energy_value = np.zeros(len(capabilities.segment_end))
+    optimize(capabilities, price, anchor, weight, energy_value, schedule, effort)
+    return schedule
+
+
+def bills(capabilities: Capabilities, price: ComplexArray, schedule: ComplexArray) -> FloatArray:
+    """(devices,) What each pays for P and Q at these prices, plus its wear."""
+    paid = capabilities.sum_by_device(price.real * schedule.real + price.imag * schedule.imag)
+    return capabilities.step_h * paid + wear_costs(capabilities, schedule)
+
+
+def wear_costs(capabilities: Capabilities, schedule: ComplexArray) -> FloatArray:
+    """(devices,) In currency."""
+    discharged_mw = capabilities.sum_by_device(np.maximum(-schedule.real, 0))
+    return capabilities.step_h * capabilities.wear_per_mwh * discharged_mw
+
+
+def regret(
+    capabilities: Capabilities, price: ComplexArray, schedule: ComplexArray, *, local: bool = False
+) -> FloatArray:
+    """(devices,) What each would gain, in currency, by its best schedule at these prices.
+
+    A lossy store at negative prices may have no schedule that is best at the prices it causes.
+    With `local`, such a device is only compared with schedules that charge and discharge when
+    it does.
+    """
+    # So small a weight that the proximal term cannot cost more than the accuracy asked for.
+    widest_mva2_h = capabilities.step_h * capabilities.sum_by_device(4 * capabilities.radius_mva**2)
+    weight = _REGRET_ACCURACY / widest_mva2_h[capabilities.slot_device]
+    best = respond_once(capabilities, price, schedule, weight, 0 if local else _THOROUGH_EFFORT)
+    return np.maximum(bills(capabilities, price, schedule) - bills(capabilities, price, best), 0)
+
+
+def best_response(
+    capabilities: Capabilities,
+    price: ComplexArray,
+    tentative: ComplexArray | None = None,
+    tolerance: float = 0.0,
+) -> ComplexArray:
+    """Each device's cheapest schedule; among equals, the nearest to the tentative one or to rest.
+
+    Bills within `tolerance` of the least, in currency, count as equal.
+    """
+    anchor = np.zeros(len(price), np.complex128) if tentative is None else tentative
+    device = capabilities.slot_device
+    size_mva = capabilities.sum_by_device(capabilities.radius_mva)[device]
+    size_mva /= np.diff(capabilities.slot_start)[device]
+    schedule = respond_once(capabilities, price, anchor, _EQUAL_PRICES_PER_MWH / size_mva)
+    if tolerance == 0:
+        return schedule
+    # A stiffer pull toward the anchor gives a nearer and dearer schedule: bisect on it.
+    allowed = bills(capabilities, price, schedule) + tolerance
+    loose = np.full(capabilities.devices, _EQUAL_PRICES_PER_MWH)
+    stiff = pull = np.full(capabilities.devices, _STIFFEST_PER_MWH)
+    for _ in range(_HALVINGS):
+        weight = pull[device] / size_mva
+        trial = respond_once(capabilities, price, anchor, weight, _EFFORT_IN_A_ROUND)
+        cheap = bills(capabilities, price, trial) <= allowed
+        schedule = np.where(cheap[device], trial, schedule)
+        loose, stiff = np.where(cheap, pull, loose), np.where(cheap, stiff, pull)
+        pull = np.sqrt(loose * stiff)
+    return schedule
