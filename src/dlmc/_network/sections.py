@@ -27,8 +27,7 @@ def pi_branch(
     A transformer is gauged on its series current. A line is gauged at both ends where charging
     makes their currents differ.
     """
-    if abs(section.impedance_pu) < LEAST_IMPEDANCE_PU:
-        section = section._replace(impedance_pu=complex(LEAST_IMPEDANCE_PU))
+    section = solvable(section)
     admittance = section_admittance(section)
     if not 0 < rated_pu < math.inf:
         currents = admittance[:0]
@@ -68,6 +67,22 @@ def balanced_branch(
         loss_shares=np.full(count, 1 / max(count, 1)) if loss_shares is None else loss_shares,
         section=section,
     )
+
+
+def solvable(section: PiSection) -> PiSection:
+    """The section with at least the least impedance."""
+    if abs(section.impedance_pu) >= LEAST_IMPEDANCE_PU:
+        return section
+    return section._replace(impedance_pu=complex(LEAST_IMPEDANCE_PU))
+
+
+def open_ended(section: PiSection, live_end: int) -> complex:
+    """The admittance at one end of a section whose other end is open."""
+    impedance, ratio, from_shunt, to_shunt = section
+    turns_sq = abs(ratio) ** 2
+    if live_end == 0:
+        return from_shunt + to_shunt / (1 + impedance * to_shunt) / turns_sq
+    return to_shunt + from_shunt * turns_sq / (1 + impedance * from_shunt * turns_sq)
 
 
 def section_admittance(section: PiSection) -> ComplexArray:
