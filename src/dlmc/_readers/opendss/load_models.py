@@ -1,0 +1,95 @@
+"""OpenDSS's load and generator models, as laws of power over voltage."""
+
+from collections.abc import Sequence
+from functools import cache
+
+from dlmc._network.load_law import Curve, Law
+
+LOAD_MODELS = range(1, 9)
+GENERATOR_MODELS = (1, 2, 4, 5, 7)
+# Models whose reactive power follows neither a shape nor a multiplier.
+FIXED_KVAR_LOAD_MODELS = (6, 7)
+FIXED_KVAR_GENERATOR_MODELS = (4, 5)
+
+_POWER, _CURRENT, _IMPEDANCE = Curve(constant=1.0), Curve(linear=1.0), Curve(power=1.0)
+_ALWAYS_IMPEDANCE = (_IMPEDANCE,) * 4
+
+CURRENT_SOURCE_LAW = Law((0.0, 0.0, 0.0), (_CURRENT,) * 4, (_CURRENT,) * 4)
+
+
+@cache
+def load_law(
+    model: int, low: float, v_min: float, v_max: float, numbers: tuple[float, ...] = ()
+) -> Law:
+    """`numbers` are the two exponents of model 4, or the `zipv` array of model 8."""
+    v_min = max(v_min, low)
+    edges = (low, v_min, max(v_max, v_min))
+    above = _impedance_from(v_max)
+    power = (_IMPEDANCE, _sagging(edges, _POWER), _POWER, above)
+    current = (_IMPEDANCE, _sagging(edges, _CURRENT), _CURRENT, Curve(power=1 / (v_max or 1)))
+
+    def within(normal: Curve) -> tuple[Curve, ...]:
+        return (*power[:2], normal, above)
+
+    match model:
+        case 1:
+            return Law(edges, power, power)
+        case 2:
+            return Law(edges, _ALWAYS_IMPEDANCE, _ALWAYS_IMPEDANCE)
+        case 3:
+            return Law(edges, power, within(_IMPEDANCE))
+        case 4:
+            real, reactive = (within(Curve(power=1.0, exponent=number)) for number in numbers)
+            return Law(edges, real, reactive)
+        case 5:
+            return Law(edges, current, current)
+        case 6 | 7:
+            normal = _POWER if model == 6 else _IMPEDANCE
+            real = (_IMPEDANCE, _impedance_from(v_min), _POWER, above)
+            return Law(edges, real, (_IMPEDANCE, _IMPEDANCE, normal, _IMPEDANCE))
+        case _:
+            parts = (_ALWAYS_IMPEDANCE, current, power)
+            return Law(edges, _mix(parts, numbers[:3]), _mix(parts, numbers[3:6]), numbers[6])
+
+
+@cache
+def generator_law(model: int, v_min: float, v_max: float) -> Law:
+    edges = (0.0, v_min, max(v_max, v_min))
+    below, above = _impedance_from(v_min), _impedance_from(v_max)
+    power = (below, below, _POWER, above)
+    match model:
+        case 1:
+            return Law(edges, power, power)
+        case 2:
+            return Law(edges, _ALWAYS_IMPEDANCE, _ALWAYS_IMPEDANCE)
+        case 4 | 5:
+            normal = _POWER if model == 4 else _IMPEDANCE
+            return Law(edges, power, (_IMPEDANCE, _IMPEDANCE, normal, _IMPEDANCE))
+        case _:  # an inverter, whose current stops rising below vminpu
+            limited = Curve(linear=1 / (v_min or 1))
+            return Law(edges, *[(limited, limited, _POWER, _POWER)] * 2)
+
+
+def _impedance_from(voltage_pu: float) -> Curve:
+    """The impedance that draws rated power at this voltage."""
+    return Curve(power=1 / (voltage_pu or 1) ** 2)
+
+
+def _sagging(edges: tuple[float, float, float], normal: Curve) -> Curve:
+    """Current falls in a straight line from the normal curve at vminpu to Z at vlowpu."""
+    low, v_min, _ = edges
+    if v_min == low:
+        return _IMPEDANCE
+    slope = (normal.at(v_min) / v_min - low) / (v_min - low)
+    return Curve(linear=low * (1 - slope), power=slope)
+
+
+def _mix(parts: Sequence[Sequence[Curve]], weights: Sequence[float]) -> tuple[Curve, ...]:
+    """The weighted sum of laws, apart from the lowest piece: that is always the impedance."""
+    mixed = (
+        Curve(
+            *(sum(w * c[term] for w, c in zip(weights, curves, strict=True)) for term in range(3))
+        )
+        for curves in zip(*parts, strict=True)
+    )
+    return (_IMPEDANCE, *list(mixed)[1:])
