@@ -6,7 +6,7 @@ import numpy as np
 
 from dlmc._core.arrays import IntArray
 from dlmc._devices.fleet import Capabilities, Fleet
-from dlmc._devices.runs import ranges, starts
+from dlmc._devices.runs import entries, starts
 
 _PER_DEVICE = ("charge_efficiency", "discharge_efficiency", "wear_per_mwh", "initial_mwh")
 _PER_SLOT = ("step", "p_min_mw", "p_max_mw", "radius_mva")
@@ -44,21 +44,30 @@ def join(fleets: Sequence[Fleet]) -> Fleet:
     )
 
 
-def slots_of(fleet: Fleet, devices: IntArray) -> IntArray:
-    """Where the slots of `subset(fleet, devices)` lie in a schedule of the whole fleet."""
-    slot_start = fleet.capabilities.slot_start
-    return ranges(slot_start[devices], np.diff(slot_start)[devices])
-
-
 def subset(fleet: Fleet, devices: IntArray) -> Fleet:
     """These devices, in this order. The sites stay as they are, so a problem's wiring holds."""
-    whole = fleet.capabilities
-    slots = slots_of(fleet, devices)
+    return Fleet(
+        steps=fleet.steps,
+        names=tuple(fleet.names[device] for device in devices),
+        kinds=tuple(fleet.kinds[device] for device in devices),
+        capabilities=capabilities_of(fleet.capabilities, devices),
+        slot_site=fleet.slot_site[slots_of(fleet, devices)],
+        sites=fleet.sites,
+        home_site=fleet.home_site[devices],
+    )
+
+
+def slots_of(fleet: Fleet, devices: IntArray) -> IntArray:
+    """Where the slots of `subset(fleet, devices)` lie in a schedule of the whole fleet."""
+    return entries(fleet.capabilities.slot_start, devices)
+
+
+def capabilities_of(whole: Capabilities, devices: IntArray) -> Capabilities:
+    slots, segments = entries(whole.slot_start, devices), entries(whole.segment_start, devices)
     slot_start = starts(np.diff(whole.slot_start)[devices])
     segment_counts = np.diff(whole.segment_start)[devices]
-    segments = ranges(whole.segment_start[devices], segment_counts)
     moved_by = np.repeat(slot_start[:-1] - whole.slot_start[devices], segment_counts)
-    capabilities = Capabilities(
+    return Capabilities(
         step_h=whole.step_h,
         slot_start=slot_start,
         segment_start=starts(segment_counts),
@@ -66,13 +75,4 @@ def subset(fleet: Fleet, devices: IntArray) -> Fleet:
         **{field: getattr(whole, field)[devices] for field in _PER_DEVICE},
         **{field: getattr(whole, field)[slots] for field in _PER_SLOT},
         **{field: getattr(whole, field)[segments] for field in _PER_SEGMENT},
-    )
-    return Fleet(
-        steps=fleet.steps,
-        names=tuple(fleet.names[device] for device in devices),
-        kinds=tuple(fleet.kinds[device] for device in devices),
-        capabilities=capabilities,
-        slot_site=fleet.slot_site[slots],
-        sites=fleet.sites,
-        home_site=fleet.home_site[devices],
     )

@@ -6,7 +6,7 @@ Of the bounds that one common value would break, the worst is touched at the opt
 chain is pinned there, and each side is solved in the same way.
 
 Below a certain negative value, losses make a slot jump from discharging to charging. The chain
-then solves the convex envelope, and branch and bound over the slots' directions closes the gap.
+then solves the convex envelope and reports the jump; `explore` searches around that schedule.
 
 Energies are divided by the step length here. Slots at negative indices are those before the end
 of a cyclic horizon.
@@ -16,20 +16,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
 from dlmc._core.compiling import inlined, kernel
 from dlmc._devices.fleet import Capabilities
 
 _FIELDS = (
     *("price_p", "price_q", "anchor_p", "anchor_q", "weight", "reach"),  # reach = 1 / weight
-    *("q_wanted", "radius", "p_min", "p_max"),
-    *("low", "high"),  # p_min and p_max, or 0 where the search has set a direction
+    *("q_wanted", "radius", "low", "high"),
     *("drain", "floor", "ceiling", "pin"),  # drained before the slot; the level after it
-    *("value", "p", "p_below", "p_above"),  # the last two bracket the root search
-    *("gap", "p_best"),  # gap: the cost above the convex envelope
+    *("value", "p", "p_below", "p_above", "jump"),  # p_below and p_above bracket the root search
 )
-# The search keeps its stack in the same records: the slot branched on, and its sides left to try.
-_SLOT = np.dtype([(name, "f8") for name in _FIELDS] + [("branch", "i8"), ("untried", "i8")])
+_SLOT = np.dtype([(name, np.float64) for name in _FIELDS])
 Slot: TypeAlias = Any
 Slots: TypeAlias = Any
 
@@ -37,7 +34,20 @@ _ROUNDING = 1e-13  # of energy, as a share of what the slots can move
 _VALUE_RESOLUTION = 1e-15
 _FREE_NEWTON_STEPS = 12
 _MOST_STEPS = 200
-_WORTHWHILE = 1e-9  # the share of its cost by which a schedule must beat the best one so far
+
+
+class Objective(NamedTuple):
+    """Per slot: price · (p, q) + wear · max(−p, 0) + weight / 2 · |p + jq − anchor|²."""
+
+    price: ComplexArray
+    anchor: ComplexArray
+    weight: FloatArray
+
+
+class Optimum(NamedTuple):
+    schedule: ComplexArray
+    feasible: BoolArray  # (devices,)
+    jump: FloatArray  # (devices,) the widest that a slot ends within; 0 if the optimum is exact
 
 
 class _Store(NamedTuple):
@@ -103,9 +113,10 @@ def _mean_marginal_cost(slots: Slots, first: int, stop: int, store: _Store) -> f
     return cost / energy
 
 
-@kernel
-def _fill(slots: Slots, first: int, stop: int, store: _Store, energy: float) -> None:
-    """Store exactly this energy, by raising slots in turn from one end of the bracket to the other."""
+@inlined
+def _fill(slots: Slots, first: int, stop: int, store: _Store, energy: float, value: float) -> None:
+    """Store exactly this energy, by raising slots in turn across their brackets."""
+    convex = value * (store.discharge - store.charge) + store.wear >= 0
     for t in range(first, stop):
         energy -= _stored(slots[t].p_below, store)
     for t in range(first, stop):
@@ -115,10 +126,8 @@ def _fill(slots: Slots, first: int, stop: int, store: _Store, energy: float) -> 
         slot.p = slot.p_above if energy >= room else slot.p_below
         if 0 < energy < room:
             slot.p = (below + energy) / (store.charge if below + energy > 0 else store.discharge)
-            if slot.p_below < 0 < slot.p_above:
-                ends = _cost(slot, slot.p_below, store), _cost(slot, slot.p_above, store)
-                chord = ends[0] + (ends[1] - ends[0]) * energy / room
-                slot.gap = max(_cost(slot, slot.p, store) - chord, 0.0)
+            if not convex and slot.p_below < 0 < slot.p_above:
+                slot.jump = room
         energy = max(energy - room, 0.0)
 
 
@@ -128,7 +137,7 @@ def _balance(slots: Slots, first: int, stop: int, store: _Store, level: float, e
     energy, least, most = end - level, 0.0, 0.0
     for t in range(first, stop):
         slot = slots[t]
-        slot.p_below, slot.p_above, slot.gap = slot.low, slot.high, 0.0
+        slot.p_below, slot.p_above, slot.jump = slot.low, slot.high, 0.0
         energy += slot.drain
         least += slot.low * store.discharge
         most += slot.high * store.charge
@@ -156,7 +165,7 @@ def _balance(slots: Slots, first: int, stop: int, store: _Store, level: float, e
             if not below + least_step < trial < above - least_step:
                 break
         value = trial
-    _fill(slots, first, stop, store, energy)
+    _fill(slots, first, stop, store, energy, value)
     return value if max(least - energy, energy - most) <= 1e3 * tolerance else np.nan
 
 
@@ -176,28 +185,28 @@ def _pin_worst(slots: Slots, first: int, stop: int, store: _Store, level: float)
 
 
 @inlined
-def _open_cycle(slots: Slots, store: _Store) -> int:
-    """Pin a slot after which a cyclic store is full at some optimum, and return it."""
-    _balance(slots, 0, len(slots), store, 0.0, 0.0)
-    level, highest, where = 0.0, -np.inf, 0
+def _fullest_start(slots: Slots, store: _Store) -> tuple[float, int]:
+    """The highest level from which a cycle fits, and a slot after which it is then full."""
+    gained, start, where = 0.0, np.inf, 0
     for t in range(len(slots)):
-        level += _stored(slots[t].p, store) - slots[t].drain
-        if level - slots[t].ceiling > highest:
-            highest, where = level - slots[t].ceiling, t
-    slots[where].pin = slots[where].ceiling
-    return where
+        gained += _stored(slots[t].p, store) - slots[t].drain
+        if slots[t].ceiling - gained < start:
+            start, where = slots[t].ceiling - gained, t
+    return start, where
 
 
-@kernel
+@inlined
 def _solve_chain(slots: Slots, store: _Store) -> bool:
     """Minimize the convex envelope of the cost. Returns whether the bounds could be held."""
     for slot in slots:
         slot.pin = slot.floor if slot.floor >= slot.ceiling else np.nan
     level, end, feasible = store.initial, len(slots), True
-    if np.isnan(level):
-        end = _open_cycle(slots, store) + 1
-        level = slots[end - 1].pin
     first = end - len(slots)
+    if np.isnan(level):  # where one common value fills a cyclic store most, an optimum fills it
+        _balance(slots, first, end, store, 0.0, 0.0)
+        end = _fullest_start(slots, store)[1] + 1
+        first = end - len(slots)
+        level = slots[end - 1].pin = slots[end - 1].ceiling
     while first < end:
         stop = first + 1
         while stop < end and np.isnan(slots[stop - 1].pin):
@@ -205,7 +214,7 @@ def _solve_chain(slots: Slots, store: _Store) -> bool:
         pin, value = slots[stop - 1].pin, 0.0  # what is left at an open end is worth nothing
         if np.isnan(pin):
             for t in range(first, stop):
-                slots[t].p, slots[t].gap = _answer(slots[t], value, store)[0], 0.0
+                slots[t].p, slots[t].jump = _answer(slots[t], value, store)[0], 0.0
         else:
             value = _balance(slots, first, stop, store, level, pin)
         if np.isnan(value):
@@ -218,64 +227,8 @@ def _solve_chain(slots: Slots, store: _Store) -> bool:
 
 
 @inlined
-def _direct(slot: Slot, direction: float) -> None:
-    """Let a slot only charge (1), only discharge (−1), or do either (0)."""
-    slot.low = 0.0 if direction > 0 else slot.p_min
-    slot.high = 0.0 if direction < 0 else slot.p_max
-
-
-@kernel
-def _try(slots: Slots, store: _Store, best: float) -> tuple[float, int]:
-    """Solve for the directions set. Returns the best cost yet, and a slot to branch on or −1."""
-    if not _solve_chain(slots, store):
-        return best, -1
-    cost, gap, widest = 0.0, 0.0, 0
-    for t in range(len(slots)):
-        cost += _cost(slots[t], slots[t].p, store)
-        gap += slots[t].gap
-        widest = t if slots[t].gap > slots[widest].gap else widest
-    margin = _WORTHWHILE * abs(cost)
-    if cost < best - margin:
-        best = cost
-        for slot in slots:
-            slot.p_best = slot.p
-    return best, widest if cost - gap < best - margin else -1
-
-
-@kernel
-def _search_directions(slots: Slots, store: _Store, effort: int) -> None:
-    """Improve on a chain with gaps: by the anchor's directions, then by branch and bound."""
-    for slot in slots:
-        slot.p_best = slot.p
-        _direct(slot, np.copysign(1.0, slot.anchor_p if slot.anchor_p != 0 else slot.p))
-    best, depth = _try(slots, store, np.inf)[0], 0
-    for slot in slots:
-        _direct(slot, 0.0)
-    for _ in range(effort // len(slots)):
-        best, branch = _try(slots, store, best)
-        if branch >= 0:
-            slots[depth].branch, slots[depth].untried = branch, 1
-            _direct(slots[branch], np.copysign(1.0, slots[branch].p))
-            depth += 1
-            continue
-        while depth > 0 and not slots[depth - 1].untried:
-            depth -= 1
-            _direct(slots[slots[depth].branch], 0.0)
-        if depth == 0:
-            break
-        slots[depth - 1].untried = 0
-        slot = slots[slots[depth - 1].branch]
-        _direct(slot, 1.0 if slot.low < 0 else -1.0)
-    for slot in slots:  # a search that was cut short may have left its best schedule unpolished
-        _direct(slot, np.copysign(1.0, slot.p_best))
-    _try(slots, store, best)
-    for slot in slots:
-        slot.p = slot.p_best
-
-
-@inlined
-def _load_segments(slots: Slots, fleet: Capabilities, device: int, values: FloatArray) -> None:
-    """Put each segment's drain on its first slot, and its bounds on the last slot before its end."""
+def _load_segments(slots: Slots, fleet: Capabilities, device: int) -> _Store:
+    """Put each segment's drain on its first slot, and its bounds on the slot before its end."""
     segments = range(fleet.segment_start[device], fleet.segment_start[device + 1])
     offset, cyclic = fleet.slot_start[device], np.isnan(fleet.initial_mwh[device])
     first, drain = 0, 0.0
@@ -286,62 +239,147 @@ def _load_segments(slots: Slots, fleet: Capabilities, device: int, values: Float
         stop = fleet.segment_end[k] - offset
         drain += fleet.drain_mwh[k] / fleet.step_h
         for t in range(first, stop):
-            slots[t].drain, slots[t].value, drain = drain, values[k], 0.0
+            slots[t].drain, drain = drain, 0.0
         if stop > 0 or cyclic:
             last = slots[stop - 1]
             last.floor = max(last.floor, fleet.stored_min_mwh[k] / fleet.step_h + drain)
             last.ceiling = min(last.ceiling, fleet.stored_max_mwh[k] / fleet.step_h + drain)
         first = stop
+    return _Store(
+        fleet.charge_efficiency[device],
+        1 / fleet.discharge_efficiency[device],
+        fleet.wear_per_mwh[device],
+        fleet.initial_mwh[device] / fleet.step_h,
+    )
+
+
+@inlined
+def _load_slots(slots: Slots, fleet: Capabilities, offset: int, goal: Objective) -> None:
+    for t in range(len(slots)):
+        slot, at = slots[t], offset + t
+        slot.price_p, slot.price_q = goal.price[at].real, goal.price[at].imag
+        slot.anchor_p, slot.anchor_q = goal.anchor[at].real, goal.anchor[at].imag
+        slot.weight, slot.reach = goal.weight[at], 1 / goal.weight[at]
+        slot.q_wanted = slot.anchor_q - slot.price_q * slot.reach
+        slot.low, slot.high = fleet.p_min_mw[at], fleet.p_max_mw[at]
+        slot.radius, slot.floor, slot.ceiling = fleet.radius_mva[at], -np.inf, np.inf
 
 
 @kernel
-def optimize(
-    fleet: Capabilities,
-    price: ComplexArray,
-    anchor: ComplexArray,
-    weight: FloatArray,
-    energy_value: FloatArray,
-    out: ComplexArray,
-    effort: int,
-) -> None:
-    """See `response.respond`. Branch and bound solves at most `effort` slots for each device."""
-    longest = 0
-    for device in range(len(fleet.initial_mwh)):
+def optimize(fleet: Capabilities, goal: Objective, energy_value: FloatArray) -> Optimum:
+    """Minimize each device's convex envelope, from and into each segment's `energy_value`."""
+    devices, longest = len(fleet.initial_mwh), 0
+    for device in range(devices):
         longest = max(longest, fleet.slot_start[device + 1] - fleet.slot_start[device])
-    scratch = np.empty(longest, _SLOT)
-    for device in range(len(fleet.initial_mwh)):
+    scratch, schedule = np.empty(longest, _SLOT), np.empty(len(fleet.step), np.complex128)
+    feasible, jump = np.empty(devices, np.bool_), np.empty(devices, np.float64)
+    for device in range(devices):
         offset = fleet.slot_start[device]
         slots: Slots = scratch[: fleet.slot_start[device + 1] - offset]
-        for t in range(len(slots)):
-            slot, at = slots[t], offset + t
-            slot.price_p, slot.price_q = price[at].real, price[at].imag
-            slot.anchor_p, slot.anchor_q = anchor[at].real, anchor[at].imag
-            slot.weight, slot.reach = weight[at], 1 / weight[at]
-            slot.q_wanted = slot.anchor_q - slot.price_q * slot.reach
-            slot.low = slot.p_min = fleet.p_min_mw[at]
-            slot.high = slot.p_max = fleet.p_max_mw[at]
-            slot.radius, slot.floor, slot.ceiling = fleet.radius_mva[at], -np.inf, np.inf
+        _load_slots(slots, fleet, offset, goal)
+        feasible[device], jump[device] = True, 0.0
         segments = range(fleet.segment_start[device], fleet.segment_start[device + 1])
         if len(segments) == 0 or len(slots) == 0:
             for slot in slots:
                 wanted = slot.anchor_p - slot.price_p * slot.reach
                 slot.p = _project(wanted, slot.q_wanted, slot.radius, slot.low, slot.high)[0]
         else:
-            store = _Store(
-                fleet.charge_efficiency[device],
-                1 / fleet.discharge_efficiency[device],
-                fleet.wear_per_mwh[device],
-                fleet.initial_mwh[device] / fleet.step_h,
-            )
-            _load_segments(slots, fleet, device, energy_value)
-            _solve_chain(slots, store)
-            gap = 0.0
-            for slot in slots:
-                gap += slot.gap
+            first = 0
+            for k in segments:
+                for t in range(first, fleet.segment_end[k] - offset):
+                    slots[t].value = energy_value[k]
+                first = fleet.segment_end[k] - offset
+            feasible[device] = _solve_chain(slots, _load_segments(slots, fleet, device))
             for k in segments:
                 energy_value[k] = slots[fleet.segment_end[k] - offset - 1].value
-            if gap > 0:
-                _search_directions(slots, store, effort)
+            for slot in slots:
+                jump[device] = max(jump[device], slot.jump)
         for t in range(len(slots)):
             slot = slots[t]
-            out[offset + t] = complex(slot.p, _reactive(slot.p, slot.q_wanted, slot.radius))
+            schedule[offset + t] = complex(slot.p, _reactive(slot.p, slot.q_wanted, slot.radius))
+    return Optimum(schedule, feasible, jump)
+
+
+@inlined
+def _narrow(slots: Slots, cut: int, store: _Store, width: float) -> float:
+    """Bound the levels to within `width` of the present ones, and to those that lead on to the
+    end. A cycle is cut before the slot `cut`. Returns the level at the start."""
+    level, cyclic = store.initial, np.isnan(store.initial)
+    if cyclic:
+        level = _fullest_start(slots, store)[0]
+        for t in range(cut):
+            level += _stored(slots[t].p, store) - slots[t].drain
+    start, last = level, slots[cut - 1]
+    for t in range(cut - len(slots), cut):
+        slot = slots[t]
+        level += _stored(slot.p, store) - slot.drain
+        slot.floor, slot.ceiling = max(slot.floor, level - width), min(slot.ceiling, level + width)
+    if cyclic:
+        last.floor = last.ceiling = start
+    for t in range(cut - 1, cut - len(slots), -1):
+        slot, before = slots[t], slots[t - 1]
+        before.floor = max(before.floor, slot.floor + slot.drain - _stored(slot.high, store))
+        before.ceiling = min(before.ceiling, slot.ceiling + slot.drain - _stored(slot.low, store))
+    return start
+
+
+@kernel
+def _best_move(slot: Slot, level: float, store: _Store, later: FloatArray) -> float:
+    """Set a slot's P from this level, and return its cost with all that follows.
+
+    `later` holds the cost of what follows, at even levels from the slot's floor to its ceiling.
+    """
+    spacing = max(slot.ceiling - slot.floor, 1e-100) / (len(later) - 1)
+    idle, top = (level - slot.drain - slot.floor) / spacing, len(later) - 1.0
+    lowest = min(max(idle + _stored(slot.low, store) / spacing, 0.0), top)
+    highest = min(max(idle + _stored(slot.high, store) / spacing, 0.0), top)
+    best, slot.p = np.inf, 0.0
+    for point in range(int(lowest) - 1, int(highest) + 2):
+        place = min(max(idle if point < int(lowest) else point, lowest), highest)
+        stored, left = (place - idle) * spacing, min(int(place), len(later) - 2)
+        p = stored / (store.charge if stored > 0 else store.discharge)
+        cost = (
+            _cost(slot, p, store) + later[left] + (place - left) * (later[left + 1] - later[left])
+        )
+        if cost < best:
+            best, slot.p = cost, p
+    return best
+
+
+@kernel
+def explore(
+    fleet: Capabilities,
+    goal: Objective,
+    p_mw: FloatArray,
+    width: FloatArray,
+    turn: float,
+    grid: int,
+) -> FloatArray:
+    """Nearly the best P among schedules whose levels stay within `width` of a feasible one's.
+
+    This is dynamic programming on a grid of levels, which needs no convexity. A cyclic device
+    keeps one level as it is: `turn` of a cycle after its dearest slot.
+    """
+    found = np.empty(len(p_mw), np.float64)
+    for device in range(len(fleet.initial_mwh)):
+        offset, count = fleet.slot_start[device], fleet.slot_start[device + 1]
+        count -= offset
+        slots: Slots = np.empty(count, _SLOT)
+        _load_slots(slots, fleet, offset, goal)
+        store, dearest = _load_segments(slots, fleet, device), 0
+        for t in range(count):
+            slots[t].p = p_mw[offset + t]
+            dearest = t if slots[t].price_p > slots[dearest].price_p else dearest
+        cut = (dearest + 1 + int(turn * count)) % count if np.isnan(store.initial) else count
+        level = _narrow(slots, cut, store, width[device])
+        later = np.zeros((count, grid))
+        for t in range(cut - 1, cut - count, -1):
+            floor, ceiling = slots[t - 1].floor, slots[t - 1].ceiling
+            for point in range(grid):
+                start = floor + (ceiling - floor) * point / (grid - 1)
+                later[t - 1, point] = _best_move(slots[t], start, store, later[t])
+        for t in range(cut - count, cut):
+            _best_move(slots[t], level, store, later[t])
+            level += _stored(slots[t].p, store) - slots[t].drain
+            found[offset + t % count] = slots[t].p
+    return found

@@ -6,12 +6,10 @@ Prices are complex, one a slot: per MWh in the real part, per Mvarh in the imagi
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._devices.costs import bills
+from dlmc._devices.directions import LOCAL, QUICK, THOROUGH, Search, minimize
 from dlmc._devices.fleet import Capabilities
-from dlmc._devices.optimizer import optimize
-
-# How many slots branch and bound may solve for one device whose losses make its choice nonconvex.
-_EFFORT_IN_A_ROUND = 1_000
-_THOROUGH_EFFORT = 100_000
+from dlmc._devices.optimizer import Objective
 
 _REGRET_ACCURACY = 1e-8  # in currency
 _EQUAL_PRICES_PER_MWH = 1e-6
@@ -35,7 +33,7 @@ def respond(
     way in, the one found on the way out. Where losses and a negative value make the choice
     nonconvex, the schedule is the best of a bounded search, and no worse than a feasible anchor.
     """
-    optimize(capabilities, price, anchor, weight, energy_value, out, _EFFORT_IN_A_ROUND)
+    out[:] = minimize(capabilities, Objective(price, anchor, weight), energy_value, QUICK)
 
 
 def respond_once(
@@ -43,25 +41,11 @@ def respond_once(
     price: ComplexArray,
     anchor: ComplexArray,
     weight: FloatArray,
-    effort: int = _THOROUGH_EFFORT,
+    search: Search = THOROUGH,
 ) -> ComplexArray:
     """`respond` without a warm start, and with a longer search where the choice is nonconvex."""
-    schedule = np.empty(len(price), np.complex128)
     energy_value = np.zeros(len(capabilities.segment_end))
-    optimize(capabilities, price, anchor, weight, energy_value, schedule, effort)
-    return schedule
-
-
-def bills(capabilities: Capabilities, price: ComplexArray, schedule: ComplexArray) -> FloatArray:
-    """(devices,) What each pays for P and Q at these prices, plus its wear."""
-    paid = capabilities.sum_by_device(price.real * schedule.real + price.imag * schedule.imag)
-    return capabilities.step_h * paid + wear_costs(capabilities, schedule)
-
-
-def wear_costs(capabilities: Capabilities, schedule: ComplexArray) -> FloatArray:
-    """(devices,) In currency."""
-    discharged_mw = capabilities.sum_by_device(np.maximum(-schedule.real, 0))
-    return capabilities.step_h * capabilities.wear_per_mwh * discharged_mw
+    return minimize(capabilities, Objective(price, anchor, weight), energy_value, search)
 
 
 def regret(
@@ -76,7 +60,7 @@ def regret(
     # So small a weight that the proximal term cannot cost more than the accuracy asked for.
     widest_mva2_h = capabilities.step_h * capabilities.sum_by_device(4 * capabilities.radius_mva**2)
     weight = _REGRET_ACCURACY / widest_mva2_h[capabilities.slot_device]
-    best = respond_once(capabilities, price, schedule, weight, 0 if local else _THOROUGH_EFFORT)
+    best = respond_once(capabilities, price, schedule, weight, LOCAL if local else THOROUGH)
     return np.maximum(bills(capabilities, price, schedule) - bills(capabilities, price, best), 0)
 
 
@@ -103,7 +87,7 @@ def best_response(
     stiff = pull = np.full(capabilities.devices, _STIFFEST_PER_MWH)
     for _ in range(_HALVINGS):
         weight = pull[device] / size_mva
-        trial = respond_once(capabilities, price, anchor, weight, _EFFORT_IN_A_ROUND)
+        trial = respond_once(capabilities, price, anchor, weight, QUICK)
         cheap = bills(capabilities, price, trial) <= allowed
         schedule = np.where(cheap[device], trial, schedule)
         loose, stiff = np.where(cheap, pull, loose), np.where(cheap, stiff, pull)

@@ -19,3 +19,8 @@ def ranges(first: IntArray, lengths: IntArray) -> IntArray:
     """The ranges first[k], first[k] + 1, … of these lengths, one after the other."""
     run_start = starts(lengths)
     return np.arange(run_start[-1], dtype=np.int64) + np.repeat(first - run_start[:-1], lengths)
+
+
+def entries(run_start: IntArray, runs: IntArray) -> IntArray:
+    """The entries of these runs, one after the other."""
+    return ranges(run_start[runs], run_start[runs + 1] - run_start[runs])

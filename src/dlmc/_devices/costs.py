@@ -1,0 +1,18 @@
+"""What a schedule costs each device."""
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._devices.fleet import Capabilities
+
+
+def bills(capabilities: Capabilities, price: ComplexArray, schedule: ComplexArray) -> FloatArray:
+    """(devices,) What each pays for P and Q at these prices, plus its wear."""
+    paid = capabilities.sum_by_device(price.real * schedule.real + price.imag * schedule.imag)
+    return capabilities.step_h * paid + wear_costs(capabilities, schedule)
+
+
+def wear_costs(capabilities: Capabilities, schedule: ComplexArray) -> FloatArray:
+    """(devices,) In currency."""
+    discharged_mw = capabilities.sum_by_device(np.maximum(-schedule.real, 0))
+    return capabilities.step_h * capabilities.wear_per_mwh * discharged_mw
