@@ -7,17 +7,46 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dlmc._api.check import check
+    from dlmc._api.init import init
+    from dlmc._api.result import Result, load_result
+    from dlmc._api.solve import solve
+    from dlmc._case.case import Case
     from dlmc._core.errors import InputError
+    from dlmc._readers.case_file import example, load_case
+    from dlmc._studies.comparison import Comparison, compare, load_comparison
 
 __version__ = "1.0.0"
 
 # Each name is imported on first use, so that `dlmc --help` loads no solver.
 _HOMES = {
+    "Comparison": "_studies.comparison",
+    "Result": "_api.result",
+    "check": "_api.check",
+    "compare": "_studies.comparison",
+    "init": "_api.init",
+    "load_comparison": "_studies.comparison",
+    "load_result": "_api.result",
+    "solve": "_api.solve",
+    "Case": "_case.case",
     "InputError": "_core.errors",
+    "example": "_readers.case_file",
+    "load_case": "_readers.case_file",
 }
 
 __all__ = [
+    "Case",
+    "Comparison",
     "InputError",
+    "Result",
+    "check",
+    "compare",
+    "example",
+    "init",
+    "load_case",
+    "load_comparison",
+    "load_result",
+    "solve",
 ]
 
 

@@ -1,0 +1,179 @@
+"""Fits a user's schedule to a problem, so that all of its power is priced where it is drawn."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dlmc._api.schedule_rows import read_schedule_rows
+from dlmc._case.case import Case
+from dlmc._case.findings import Findings, in_sheet
+from dlmc._case.names import counted, listed, quoted
+from dlmc._case.to_problem import to_problem
+from dlmc._core.arrays import KW_PER_MW, BoolArray, ComplexArray, FloatArray, IntArray
+from dlmc._core.errors import InputError
+from dlmc._devices.audit import breaches, stored_mwh
+from dlmc._devices.fleet import Fleet
+from dlmc._problem.model import Problem
+from dlmc._results.layout import sum_by
+from dlmc._results.schedule_table import nearest_sites
+
+
+class GivenSchedule(NamedTuple):
+    problem: Problem
+    """The case's problem, with a further slot wherever power is given and the device has none."""
+    schedule: ComplexArray
+    warnings: tuple[str, ...]
+
+
+def given_schedule(case: Case, source: str | PathLike[str] | pd.DataFrame) -> GivenSchedule:
+    problem, findings = to_problem(case), Findings()
+    fleet = problem.fleet
+    rows = read_schedule_rows(source, fleet, case.horizon, findings, case.settings.time.date_order)
+    wired = _with_sites_of(rows, problem, case, findings)
+    findings.raise_problems()
+    rows = rows.reset_index(drop=True)
+    rows["site"] = pd.Index(wired.fleet.sites).get_indexer(pd.Index(rows["bus"]))
+
+    row, slot = _pair_with_slots(rows, wired)
+    schedule = _shared_out(fleet, rows["mva"].to_numpy(), row, slot)
+    strays = _strays(rows.drop(index=row), wired)
+    warnings = (
+        *findings.notes,
+        *_missing_warnings(fleet, slot),
+        *_breach_warnings(problem, schedule),
+        *_stray_warnings(wired, strays),
+    )
+    if strays.empty:
+        return GivenSchedule(problem, schedule, warnings)
+    return GivenSchedule(*_with_strays(wired, schedule, strays), warnings)
+
+
+def _with_sites_of(rows: pd.DataFrame, problem: Problem, case: Case, findings: Findings) -> Problem:
+    """The problem with a site for every bus that the rows name."""
+    sites = {}
+    for bus in rows["bus"][~rows["bus"].isin(["", *problem.fleet.sites])].unique():
+        try:
+            sites[bus] = case.feeder.connect(bus)
+        except InputError as error:
+            row = int(rows.index[rows["bus"] == bus][0])
+            placed = replace(error.problems[0], file=rows.attrs["file"], row=row, column="bus")
+            findings.problems.append(in_sheet(placed, rows))
+    return replace(
+        problem,
+        fleet=replace(problem.fleet, sites=(*problem.fleet.sites, *sites)),
+        site_bus=np.array([*problem.site_bus, *(bus for bus, _ in sites.values())], np.int64),
+        site_connections=(*problem.site_connections, *(legs for _, legs in sites.values())),
+    )
+
+
+def _means(problem: Problem, given: IntArray, own: IntArray) -> BoolArray:
+    """Whether each given site stands for a device's own: it is absent, wired alike, or its bus."""
+    number = {legs: site for site, legs in enumerate(problem.site_connections)}
+    wiring = np.array([number[legs] for legs in problem.site_connections], np.int64)
+    bus_names = problem.network.buses.names
+    sites = zip(problem.fleet.sites, problem.site_bus, strict=True)
+    is_bare = np.array([site.lower() == bus_names[bus].lower() for site, bus in sites], bool)
+    at_its_bus = is_bare[given] & (problem.site_bus[given] == problem.site_bus[own])
+    return np.asarray((given < 0) | (wiring[given] == wiring[own]) | at_its_bus)
+
+
+def _pair_with_slots(rows: pd.DataFrame, problem: Problem) -> tuple[IntArray, IntArray]:
+    """Each row with each slot that it gives power to."""
+    fleet = problem.fleet
+    slots = pd.DataFrame(
+        {"device": fleet.capabilities.slot_device, "step": fleet.capabilities.step}
+    )
+    pairs = rows.reset_index(names="row").merge(slots.reset_index(names="slot"))
+    row, slot = pairs["row"].to_numpy(), pairs["slot"].to_numpy()
+    matches = _means(problem, pairs["site"].to_numpy(), fleet.slot_site[slot])
+    return row[matches], slot[matches]
+
+
+def _shared_out(fleet: Fleet, mva: ComplexArray, row: IntArray, slot: IntArray) -> ComplexArray:
+    """The schedule. A row is shared by several slots where stays meet within a step."""
+    c = fleet.capabilities
+
+    def in_proportion(weight: FloatArray) -> ComplexArray:
+        return sum_by(slot, mva[row] * weight / np.bincount(row, weight)[row], len(c.step))
+
+    schedule = in_proportion(c.radius_mva[slot])
+    leaving = slot[:-1][(np.diff(row) == 0) & (np.diff(slot) == 1)]
+    segment = np.searchsorted(c.segment_end, leaving, side="right")
+    gain_h = c.step_h * c.charge_efficiency[c.slot_device[leaving]]
+    # The stay that ends takes what it still needs. Each pass settles one more link of a chain.
+    for _ in range(min(len(leaving), fleet.steps)):
+        level = stored_mwh(fleet, schedule)[leaving]
+        needed = np.clip(level, c.stored_min_mwh[segment], c.stored_max_mwh[segment]) - level
+        schedule[leaving] += needed / gain_h
+        schedule[leaving + 1] -= needed / gain_h
+    room_mvar = np.sqrt(np.maximum(c.radius_mva**2 - schedule.real**2, (1e-9 * c.radius_mva) ** 2))
+    return schedule.real + 1j * in_proportion(room_mvar[slot]).imag
+
+
+def _strays(unpaired: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    """The rows that give power where their device has no slot, each with its site."""
+    strays = unpaired[unpaired["mva"] != 0].sort_values(["device", "step"])
+    given = strays["site"].to_numpy()
+    nearest = nearest_sites(problem.fleet)[strays["device"], strays["step"]]
+    return strays.assign(site=np.where(_means(problem, given, nearest), nearest, given))
+
+
+def _with_strays(
+    problem: Problem, schedule: ComplexArray, strays: pd.DataFrame
+) -> tuple[Problem, ComplexArray]:
+    """New slots follow a device's last segment, so that its stored energy stays as it is."""
+    fleet, c = problem.fleet, problem.fleet.capabilities
+    device, mva = strays["device"].to_numpy(), strays["mva"].to_numpy()
+    at = c.slot_start[device + 1]
+    added_before = np.searchsorted(device, np.arange(c.devices + 1))
+    capabilities = c._replace(
+        slot_start=c.slot_start + added_before,
+        segment_end=c.segment_end + added_before[c.segment_device],
+        step=np.insert(c.step, at, strays["step"]),
+        p_min_mw=np.insert(c.p_min_mw, at, np.minimum(mva.real, 0)),
+        p_max_mw=np.insert(c.p_max_mw, at, np.maximum(mva.real, 0)),
+        radius_mva=np.insert(c.radius_mva, at, np.abs(mva)),
+    )
+    slot_site = np.insert(fleet.slot_site, at, strays["site"])
+    fleet = replace(fleet, capabilities=capabilities, slot_site=slot_site)
+    return replace(problem, fleet=fleet), np.insert(schedule, at, mva)
+
+
+def _missing_warnings(fleet: Fleet, given_slots: IntArray) -> Iterator[str]:
+    devices = np.unique(np.delete(fleet.capabilities.slot_device, given_slots))
+    if len(devices):
+        yield (
+            f"The schedule lacks rows for {counted(len(devices), 'device')} in some or all of the "
+            "steps in which they are connected, and zero is taken there: "
+            f"{listed([quoted(fleet.names[device]) for device in devices], 20)}."
+        )
+
+
+def _breach_warnings(problem: Problem, schedule: ComplexArray) -> Iterator[str]:
+    for device, found in groupby(breaches(problem.fleet, schedule), lambda breach: breach.device):
+        first, *others = found
+        yield (
+            f"At {problem.step_labels[first.step]}, {quoted(problem.fleet.names[device])} "
+            f"{first.text}{_and_more(len(others))}. The schedule is priced as it is."
+        )
+
+
+def _stray_warnings(problem: Problem, strays: pd.DataFrame) -> Iterator[str]:
+    fleet, counts = problem.fleet, strays["device"].value_counts()
+    for first in strays.drop_duplicates("device").to_dict("records"):
+        device, kva = first["device"], first["mva"] * KW_PER_MW
+        yield (
+            f"At {problem.step_labels[first['step']]}, {quoted(fleet.names[device])} is given "
+            f"{kva.real:g} kW and {kva.imag:g} kvar at {quoted(fleet.sites[first['site']])}, but "
+            f"is not connected there or has no sun then{_and_more(counts[device] - 1)}. "
+            "The power is priced as it is."
+        )
+
+
+def _and_more(count: int) -> str:
+    return f" (and {count:,} more like it)" if count else ""

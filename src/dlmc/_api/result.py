@@ -1,0 +1,80 @@
+"""The result that users hold."""
+
+from html import escape
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from dlmc._api.saving import save_result
+from dlmc._core.errors import InputError, InputProblem
+from dlmc._results import bus_tables
+from dlmc._results.folder import SUMMARY_FILE, read_result
+from dlmc._results.record import Record
+from dlmc._results.run import Run
+from dlmc._results.sources import Solved
+
+
+class Result(Record):
+    """Schedules, prices and physics of one solve, from `dlmc.solve` or `dlmc.load_result`.
+
+    It is immutable: each table and the summary is a copy that the caller may change freely.
+    """
+
+    __slots__ = ()
+
+    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
+        """Write the result folder, all or nothing. An earlier result there is replaced."""
+        save_result(self, Path(folder), report=report)
+
+    def degradation_causes(self, bus: str) -> pd.DataFrame:
+        """A bus's degradation component, by the transformer that ages and by when it does."""
+        return bus_tables.degradation_causes(self._run("Degradation causes"), bus)
+
+    def sensitivities(self, bus: str) -> pd.DataFrame:
+        """The change in voltages, flows and currents per kW and per kvar withdrawn at a bus."""
+        return bus_tables.sensitivities(self._run("Sensitivities"), bus)
+
+    def _run(self, wanted: str) -> Run:
+        if isinstance(self._source, Solved):
+            return self._source.run
+        raise InputError(
+            InputProblem(
+                f"{wanted} need the feeder's model, which a loaded or unpickled result lacks.",
+                "Ask a fresh result. dlmc.solve(case, schedules=result.schedules) gives one for "
+                "the same schedule without optimizing again.",
+            )
+        )
+
+    def __repr__(self) -> str:
+        summary = self._source.summary
+        return (
+            f"<Result {summary['name']!r}: {summary['status']}, {summary['mode']}, cost "
+            f"{summary['cost']['total']:,.2f} {summary['currency']}, "
+            f"{len(summary['warnings'])} warning(s)>"
+        )
+
+    def _repr_html_(self) -> str:
+        summary = self._source.summary
+        currency, prices = summary["currency"], self._source.table("p_dlmc")["total"]
+        facts = [
+            ("Status", f"{summary['status']} {summary['message']}"),
+            ("Mode", f"{summary['mode']} ({summary['method']})"),
+            ("Cost", f"{summary['cost']['total']:,.2f} {currency}"),
+            ("Of that, aging", f"{summary['cost']['degradation']:,.2f} {currency}"),
+            ("Transformer life lost", f"{summary['loss_of_life_h']:,.1f} h"),
+            ("P-DLMC", f"{prices.min():z,.2f} to {prices.max():z,.2f} {currency}/MWh"),
+            ("Broken limits", f"{summary['limits']['broken']:,}"),
+            *(("Warning", warning) for warning in summary["warnings"]),
+        ]
+        rows = "".join(
+            f'<tr><th>{name}</th><td style="text-align: left">{escape(fact)}</td></tr>'
+            for name, fact in facts
+        )
+        return f"<table><caption>{escape(summary['name'])}</caption>{rows}</table>"
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Read a result folder that `dlmc solve` or `Result.save` wrote."""
+    path = Path(folder)
+    return Result(read_result(path.parent if path.name == SUMMARY_FILE else path))

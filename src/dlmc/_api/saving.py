@@ -1,0 +1,32 @@
+"""Saves a result: its tables, those asked for on top, and its report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from dlmc._results.csv_files import write_csv
+from dlmc._results.folder import RESULT_FILES, write_result
+from dlmc._results.record import Record
+from dlmc._results.staging import OutputFolder
+
+REPORT_FILE = "report.html"
+
+
+def result_files(*, report: bool) -> list[str]:
+    return [*RESULT_FILES, REPORT_FILE] if report else [*RESULT_FILES]
+
+
+def save_result(
+    result: Record, path: Path, *, report: bool, extras: Mapping[str, pd.DataFrame] | None = None
+) -> None:
+    """`extras` are further tables, by the names of their files."""
+    with OutputFolder(path, result._source.inputs).staged() as folder:
+        write_result_folder(result, folder, report=report)
+        for name, table in (extras or {}).items():
+            write_csv(table, folder / name)
+
+
+def write_result_folder(result: Record, folder: Path, *, report: bool) -> None:
+    """Fill a folder that is being staged."""
+    write_result(result._source, folder)

@@ -1,0 +1,179 @@
+"""From a case to a result."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from dlmc._api.result import Result
+from dlmc._case.case import Case
+from dlmc._case.findings import Findings
+from dlmc._case.names import choose_from, quoted
+from dlmc._case.to_problem import to_problem
+from dlmc._core.arrays import ComplexArray
+from dlmc._core.errors import InputError, InputProblem
+from dlmc._devices.grouping import subset
+from dlmc._devices.rules import bau_schedule, tou_schedule
+from dlmc._methods.fixed import evaluate
+from dlmc._methods.solution import Progress, Solution
+from dlmc._problem.model import Problem
+from dlmc._readers.case_file import load_case
+from dlmc._results.run import Run
+from dlmc._results.schedule_table import slot_power
+from dlmc._results.sources import Solved
+
+CaseLike: TypeAlias = Case | str | PathLike[str]
+Schedules: TypeAlias = str | PathLike[str] | pd.DataFrame
+
+RULES: Mapping[str, Callable[[Problem], ComplexArray]] = {
+    "tou": lambda problem: tou_schedule(problem.fleet, problem.price.real),
+    "bau": lambda problem: bau_schedule(problem.fleet),
+}
+MODES = ("full-opt", "pq-opt", *RULES)
+METHODS = ("ac", "socp")
+# What the summary gives as the mode where no mode made the schedule.
+GIVEN, NO_DEVICES = "given", "no-devices"
+
+
+def solve(
+    case: CaseLike,
+    mode: str = "full-opt",
+    method: str = "ac",
+    *,
+    schedules: Schedules | None = None,
+    solver: str | None = None,
+    start: Result | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Schedule a case's devices, and price every bus and step.
+
+    Args:
+        case: A case, or the path of one.
+        mode: `full-opt` minimizes the cost of power and aging, and `pq-opt` that of power alone.
+            Under `tou` devices take the cheapest steps, and under `bau` they charge on arrival.
+        method: `ac` for exact physics on any feeder, or `socp` for the paper's relaxation.
+        schedules: A table or file with `time`, `device`, `p_kw` and perhaps `q_kvar` and `bus`,
+            to price as it is. It takes the place of the mode.
+        solver: A CVXPY conic solver for `socp`, in place of Clarabel.
+        start: An earlier result for `ac` to start from, matched by device, bus and time.
+        progress: Called now and then with a line of text.
+
+    Raises:
+        InputError: For bad input. Every other outcome is the result's `status`.
+    """
+    check_choices(mode, method, solver, start)
+    case = as_case(case)
+    problem, warnings = to_problem(case), case.warnings
+    began = time.perf_counter()
+    if schedules is not None:
+        from dlmc._api.given_schedule import given_schedule
+
+        problem, schedule, notes = given_schedule(case, schedules)
+        if mode != MODES[0]:
+            notes = (f"The mode {mode} has no effect on a given schedule.", *notes)
+        solution, mode, warnings = evaluate(problem, schedule), GIVEN, warnings + notes
+    elif mode in RULES:
+        solution = evaluate(problem, RULES[mode](problem))
+    elif method == "socp":
+        solution = _solve_socp(case, mode == "full-opt", solver, progress)
+    else:
+        solution = _solve_ac(case, mode == "full-opt", start, progress)
+    inputs = input_paths(case, schedules)
+    return _result(case, mode, method, problem, solution, began, warnings, inputs)
+
+
+def solve_without_devices(case: Case, method: str) -> Result:
+    """The feeder with its loads alone, which is what a comparison measures from."""
+    problem = to_problem(case)
+    began = time.perf_counter()
+    problem = replace(problem, fleet=subset(problem.fleet, np.zeros(0, np.int64)))
+    solution = evaluate(problem, np.zeros(0, np.complex128))
+    inputs = input_paths(case)
+    return _result(case, NO_DEVICES, method, problem, solution, began, case.warnings, inputs)
+
+
+def as_case(case: CaseLike) -> Case:
+    if isinstance(case, Case):
+        return case
+    if isinstance(case, str | PathLike):
+        return load_case(Path(case))
+    message = f"case is a {type(case).__name__}."
+    raise InputError(InputProblem(message, "Give a dlmc.Case, or the path of a case."))
+
+
+def input_paths(case: Case, schedules: Schedules | None = None) -> tuple[Path, ...]:
+    """What a solve reads: the case's files, the folder of its settings, and a given schedule."""
+    folders = [file.parent for file in case.files if file.suffix.lower() == ".toml"]
+    given = [Path(schedules).resolve()] if isinstance(schedules, str | PathLike) else []
+    return (*case.files, *folders, *given)
+
+
+def check_choices(mode: str, method: str, solver: str | None, start: object = None) -> None:
+    findings = Findings()
+    for name, value, known in (("mode", mode, MODES), ("method", method, METHODS)):
+        if value not in known:
+            findings.reject(f"{quoted(value)} is not a {name}.", choose_from(str(value), known))
+    if solver is not None and method == "ac":
+        message = f"The solver {quoted(solver)} was chosen, but the ac method uses none."
+        findings.reject(message, "Choose the method socp, or leave the solver out.")
+    if not isinstance(start, Result | None):
+        findings.reject(f"start is a {type(start).__name__}.", "Give an earlier dlmc.Result.")
+    findings.raise_problems()
+
+
+def _solve_ac(
+    case: Case, with_aging: bool, start: Result | None, progress: Progress | None
+) -> Solution:
+    from dlmc._methods.ac.solve import solve_ac
+
+    problem = to_problem(case)
+    schedule = start and slot_power(problem.fleet, case.horizon.times, start.schedules)
+    return solve_ac(problem, with_aging=with_aging, start=schedule, progress=progress)
+
+
+def _solve_socp(
+    case: Case, with_aging: bool, solver: str | None, progress: Progress | None
+) -> Solution:
+    from dlmc._methods.socp.solve import solve_socp
+
+    aging = case.settings.aging
+    return solve_socp(
+        to_problem(case),
+        with_aging=with_aging,
+        breakpoints_c=aging.breakpoints_c,
+        expand_at=aging.expand_at,
+        solver=solver,
+        progress=progress,
+    )
+
+
+def _result(
+    case: Case,
+    mode: str,
+    method: str,
+    problem: Problem,
+    solution: Solution,
+    began: float,
+    warnings: Sequence[str],
+    inputs: tuple[Path, ...],
+) -> Result:
+    times = case.horizon.times
+    run = Run(
+        name=case.name,
+        currency=case.currency,
+        mode=mode,
+        method=method,
+        # The zone goes by its name, as it does when the result is loaded.
+        times=times.tz_convert(str(times.tz)).as_unit("ns"),
+        problem=problem,
+        solution=solution,
+        solve_seconds=time.perf_counter() - began,
+        warnings=tuple(warnings),
+        inputs=inputs,
+    )
+    return Result(Solved(run))

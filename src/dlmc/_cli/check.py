@@ -1,0 +1,52 @@
+"""dlmc check"""
+
+from typing import Any
+
+import dlmc
+from dlmc._cli import options
+from dlmc._cli.progress import working
+from dlmc._cli.terminal import say, show_json, show_table, show_warnings
+
+
+def check(case: options.CaseArgument, json: options.JsonOption = False) -> None:
+    """Validate a case, and say what was read and what was assumed."""
+    with working(f"Reading {case}"):
+        facts = dlmc.check(case)
+    if json:
+        show_warnings(facts["warnings"])
+        show_json(facts)
+    else:
+        _show(facts)
+
+
+def _show(facts: dict[str, Any]) -> None:
+    time, network, limits = facts["time"], facts["network"], facts["limits"]
+    currency = facts["currency"]
+    parts = {key: network[key] for key in ("buses", "lines", "transformers", "regulators", "loads")}
+    rows = {
+        "Time": f"{time['steps']:,} steps of {time['step_minutes']} min from {time['start']} "
+        f"({time['timezone']})",
+        "Feeder": f"{'balanced' if network['balanced'] else 'multi-phase'}; {_counts(parts)}",
+        "Load": f"{network['peak_load_kw']:,.1f} kW at peak, {network['load_kwh']:,.0f} kWh",
+        "Devices": _counts(facts["devices"]),
+        "Real price": f"{_span(facts['price_per_mwh'])} {currency}/MWh",
+        "Reactive price": f"{_span(facts['price_per_mvarh'])} {currency}/Mvarh",
+        "Ambient": f"{_span(facts['ambient_c'])} °C",
+        "Limits": f"{limits['v_min_pu']:g} to {limits['v_max_pu']:g} pu; "
+        f'existing = "{limits["existing"]}"',
+        "Aging horizon": facts["aging"]["horizon"],
+    }
+    say(f"{facts['name']}: the case is valid", "bold green")
+    show_table((), rows.items(), "<<")
+    if facts["warnings"]:
+        say("\nAssumed or simplified:", "bold")
+    for warning in facts["warnings"]:
+        say(f"  - {warning}")
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count) or "none"
+
+
+def _span(spread: dict[str, float]) -> str:
+    return f"{spread['min']:z,.2f} to {spread['max']:z,.2f}"

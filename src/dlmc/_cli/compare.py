@@ -1,0 +1,31 @@
+"""dlmc compare"""
+
+from pathlib import Path
+
+import dlmc
+from dlmc._cli import options
+from dlmc._cli.options import Method
+from dlmc._cli.outcome import finish
+from dlmc._cli.progress import working
+
+
+def compare(
+    case: options.OptionalCase = None,
+    method: options.MethodOption = Method.AC,
+    solver: options.SolverOption = None,
+    out: options.OutOption = Path("dlmc-comparison"),
+    no_report: options.NoReportOption = False,
+    json: options.JsonOption = False,
+) -> None:
+    """Set all four modes beside the case without devices."""
+    with working(f"Comparing the modes on {case or 'the bundled example'}") as progress:
+        from dlmc._cli.comparison_view import show_comparison
+        from dlmc._studies.comparison import check_output
+
+        loaded = options.open_case(case)
+        check_output(loaded, out, report=not no_report)
+        comparison = dlmc.compare(loaded, method.value, solver=solver, progress=progress)
+        progress(f"Writing {out}")
+        comparison.save(out, report=not no_report)
+    summary = comparison.summary
+    finish(summary, lambda: show_comparison(summary, out), json=json)

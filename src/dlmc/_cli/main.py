@@ -1,0 +1,53 @@
+"""The entry point. Commands import the library only when they run, so that help is instant."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import dlmc
+from dlmc._cli import check, compare, init, solve, terminal
+from dlmc._cli.outcome import BAD_INPUT, INTERRUPTED
+from dlmc._core.errors import InputError
+
+app = typer.Typer(
+    help="Schedule EVs, PV and batteries on a feeder and price every bus, counting transformer "
+    "aging.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(solve.solve)
+app.command()(compare.compare)
+app.command()(check.check)
+app.command()(init.init)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dlmc {dlmc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    terminal.tolerate_any_encoding()
+    # A request to terminate unwinds as Ctrl-C does, so that no staged files are left.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="dlmc")
+    except InputError as error:
+        terminal.show_problems(error)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

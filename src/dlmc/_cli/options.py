@@ -1,0 +1,59 @@
+"""The arguments and options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import dlmc
+
+if TYPE_CHECKING:
+    from dlmc import Case
+
+
+class Mode(StrEnum):
+    FULL_OPT = "full-opt"
+    PQ_OPT = "pq-opt"
+    TOU = "tou"
+    BAU = "bau"
+
+
+class Method(StrEnum):
+    AC = "ac"
+    SOCP = "socp"
+
+
+_CASE = "A case folder, a case .toml file, or a feeder file."
+
+CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help=_CASE, show_default=False)]
+OptionalCase = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[CASE]", help=f"{_CASE} Without it, the bundled example.", show_default=False
+    ),
+]
+MethodOption = Annotated[
+    Method,
+    typer.Option(
+        "--method",
+        case_sensitive=False,
+        help="ac: exact physics, any feeder. socp: the cone relaxation, balanced radial feeders.",
+    ),
+]
+SolverOption = Annotated[
+    str | None,
+    typer.Option("--solver", metavar="NAME", help="A CVXPY conic solver for socp, not Clarabel."),
+]
+OutOption = Annotated[
+    Path,
+    typer.Option("--out", metavar="DIR", help="The output folder. Earlier output is replaced."),
+]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")
+]
+NoReportOption = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
+
+
+def open_case(path: Path | None) -> "Case":
+    return dlmc.example() if path is None else dlmc.load_case(path)

@@ -1,0 +1,136 @@
+"""One screen about a result: what a planner wants to know first."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dlmc._cli.terminal import say, show_table
+from dlmc._pricing.assessment import COMPONENTS
+from dlmc._results.record import Record
+
+_ROWS = 3
+_REASONS = 3
+_STATUS_STYLES = {"optimal": "bold green", "evaluated": "bold green"}
+
+
+def show_result(result: Record, folder: Path) -> None:
+    summary = result.summary
+    stamp = "%H:%M" if summary["steps"] * summary["step_minutes"] <= 24 * 60 else "%b %d %H:%M"
+    show_status(summary, f"{summary['mode']}, {summary['method']}")
+    _show_costs(summary)
+    _show_transformers(result.feeder_transformers, summary)
+    _show_prices(result, summary["currency"], stamp)
+    _show_limits(result, summary["limits"], stamp)
+    show_files(folder)
+
+
+def show_status(summary: dict[str, Any], how: str) -> None:
+    status = summary["status"]
+    say(f"{summary['name']}: {status} ({how})", _STATUS_STYLES.get(status, "bold red"))
+    if summary["message"]:
+        say(summary["message"])
+
+
+def show_files(folder: Path) -> None:
+    report = folder / "report.html"
+    say(f"\nFiles are in {folder}" + (f"; open {report}" if report.exists() else ""))
+
+
+def money(amount: float, sign: str = "") -> str:
+    return f"{amount:{sign}z,.2f}"
+
+
+def _show_costs(summary: dict[str, Any]) -> None:
+    cost = summary["cost"]
+    parts = {
+        "real power": cost["real_power"],
+        "reactive power": cost["reactive_power"],
+        "aging": cost["degradation"],
+    }
+    if cost["wear"]:
+        parts["battery wear"] = cost["wear"]
+    say(f"\nCost: {money(cost['total'])} {summary['currency']}", "bold")
+    say("  " + ", ".join(f"{name} {money(amount)}" for name, amount in parts.items()))
+    say(
+        f"  {summary['substation_kwh']:z,.0f} kWh from the substation, "
+        f"{summary['losses_kwh']:z,.0f} kWh of losses"
+    )
+
+
+def _show_transformers(transformers: pd.DataFrame, summary: dict[str, Any]) -> None:
+    if transformers.empty:
+        return
+    hours = summary["steps"] * summary["step_minutes"] / 60
+    say(f"\nTransformer life lost in {hours:g} h: {summary['loss_of_life_h']:,.1f} h", "bold")
+    rows = (
+        (
+            unit["transformer"],
+            f"{unit['kva']:,g}",
+            f"{unit['loss_of_life_h']:,.1f} h",
+            f"{unit['peak_hot_spot_c']:.0f} °C",
+            f"{unit['peak_loading_pu']:.0%}",
+        )
+        for unit in transformers.nlargest(_ROWS, "loss_of_life_h").to_dict("records")
+    )
+    show_table(("ages most", "kVA", "life lost", "hot spot", "peak load"), rows, "<>>>>")
+
+
+def _show_prices(result: Record, currency: str, stamp: str) -> None:
+    say(f"\nPrices in {currency} per MWh (P) and per Mvarh (Q)", "bold")
+    rows = []
+    for power, prices in (("P", result.p_dlmc), ("Q", result.q_dlmc)):
+        total = prices["total"]
+        for extreme, row in (("highest", total.argmax()), ("lowest", total.argmin())):
+            price = prices.iloc[row]
+            where = f"{_place(price['bus'], price['phase'])}, {price['time']:{stamp}}"
+            rows.append((f"{extreme} {power}", money(price["total"]), where, _reasons(price)))
+    show_table((), rows, "<><<")
+
+
+def _reasons(price: "pd.Series[Any]") -> str:
+    """The largest components of a price."""
+    largest = sorted(COMPONENTS, key=lambda name: -abs(price[name]))[:_REASONS]
+    noticeable = max(0.005, 0.02 * abs(price[largest[0]]))
+    return ", ".join(
+        f"{name.replace('_', ' ')} {money(price[name])}"
+        for name in largest
+        if abs(price[name]) >= noticeable
+    )
+
+
+def _show_limits(result: Record, limits: dict[str, int], stamp: str) -> None:
+    if not limits["broken"]:
+        say("\nNo limit is broken.")
+        return
+    notes = [
+        f"{limits[key]:,} {meaning}"
+        for key, meaning in (("existing", "without devices too"), ("allowed", "allowed"))
+        if limits[key]
+    ]
+    heading = f"\nBroken limits: {limits['broken']:,}" + (f" ({', '.join(notes)})" if notes else "")
+    say(heading, "bold" if limits["allowed"] == limits["broken"] else "bold red")
+    rows = (
+        (
+            _place(row["element"], row["phase"]),
+            f"{row['time']:{stamp}}",
+            row["limit"],
+            f"{row['bound']:.4f}",
+            f"{row['value']:.4f}",
+        )
+        for row in _worst_violations(result).to_dict("records")
+    )
+    show_table(("worst", "time", "limit", "bound, pu", "value, pu"), rows, "<<<>>")
+
+
+def _worst_violations(result: Record) -> pd.DataFrame:
+    """The elements that are furthest past their limits, as eased."""
+    keys = ["time", "element", "phase", "limit"]
+    table = result.violations.merge(result.eased_limits[[*keys, "eased_bound"]], "left", on=keys)
+    over = table["value"] - table["eased_bound"].fillna(table["bound"])
+    table["excess"] = over.where(table["limit"] != "v_min", -over)
+    return table.sort_values("excess", ascending=False).drop_duplicates("element").head(_ROWS)
+
+
+def _place(element: str, phase: str) -> str:
+    return element if phase in ("all", "") else f"{element} phase {phase}"

@@ -1,0 +1,33 @@
+"""Lays (element, step) arrays out as a table with one row for each step and element."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionArray
+
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
+
+
+def text(values: Iterable[str]) -> ExtensionArray:
+    """A column of names, of the type that this version of pandas gives to text."""
+    return pd.Series(list(values), dtype=str).array
+
+
+def by_step(
+    times: pd.DatetimeIndex, labels: Mapping[str, ExtensionArray], numbers: Mapping[str, FloatArray]
+) -> pd.DataFrame:
+    """Rows go step by step. `labels` are (elements,), and `numbers` are (elements, steps)."""
+    count = len(next(iter(numbers.values())))
+    element = np.tile(np.arange(count), len(times))
+    data: dict[str, Any] = {"time": times.repeat(count)}
+    data |= {name: label.take(element) for name, label in labels.items()}
+    data |= {name: values.T.ravel() for name, values in numbers.items()}
+    return pd.DataFrame(data, copy=False)
+
+
+def sum_by(group: IntArray, values: ComplexArray, groups: int) -> ComplexArray:
+    total = np.zeros(groups, dtype=np.complex128)
+    np.add.at(total, group, values)
+    return total

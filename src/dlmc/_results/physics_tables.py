@@ -1,0 +1,80 @@
+"""What the power flow and the thermal model give, step by step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dlmc._core.arrays import KW_PER_MW, BoolArray
+from dlmc._pricing.assessment import EasedLimit, Violation
+from dlmc._results.layout import by_step, text
+from dlmc._results.run import Run
+from dlmc._results.schema import TABLES, Columns
+
+
+def voltages(run: Run) -> pd.DataFrame:
+    v_pu = np.abs(run.physics.voltage_pu[run.phase_nodes])
+    return by_step(run.times, run.node_labels, {"v_pu": v_pu})
+
+
+def flows(run: Run) -> pd.DataFrame:
+    physics = run.physics
+    kva = physics.branch_mva * KW_PER_MW
+    numbers = {
+        "p_kw": kva.real,
+        "q_kvar": kva.imag,
+        "loss_kw": physics.loss_mw * KW_PER_MW,
+        "loading_pu": np.where(rated_branches(run)[:, None], physics.loading_pu, np.nan),
+    }
+    return by_step(run.times, {"branch": run.branch_names}, numbers)
+
+
+def thermal(run: Run) -> pd.DataFrame:
+    physics = run.physics
+    numbers = {
+        "loading_pu": physics.loading_pu[run.problem.aging.units.branch],
+        "top_oil_c": physics.top_oil_c,
+        "hot_spot_c": physics.hot_spot_c,
+        "aging_factor": physics.aging_factor,
+    }
+    return by_step(run.times, {"transformer": run.transformer_names}, numbers)
+
+
+def substation(run: Run) -> pd.DataFrame:
+    kva = run.physics.substation_mva * KW_PER_MW
+    return pd.DataFrame(
+        {
+            "time": run.times,
+            "price_per_mwh": run.problem.price.real,
+            "price_per_mvarh": run.problem.price.imag,
+            "p_kw": kva.real,
+            "q_kvar": kva.imag,
+            "loss_kw": run.physics.loss_mw.sum(axis=0) * KW_PER_MW,
+            "ambient_c": run.problem.aging.ambient_c,
+        }
+    )
+
+
+def violations(run: Run) -> pd.DataFrame:
+    return _limit_table(run, run.violations, TABLES["violations"])
+
+
+def eased_limits(run: Run) -> pd.DataFrame:
+    return _limit_table(run, run.eased_limits, TABLES["eased_limits"])
+
+
+def rated_branches(run: Run) -> BoolArray:
+    return np.array([bool(branch.gauge_phases) for branch in run.problem.network.branches], bool)
+
+
+def _limit_table(
+    run: Run, limits: Sequence[Violation] | Sequence[EasedLimit], columns: Columns
+) -> pd.DataFrame:
+    steps = np.array([limit.step for limit in limits], dtype=np.int64)
+    table = pd.DataFrame({"time": run.times[steps]})
+    for name, kind in columns.items():
+        if kind != "time":
+            values = [getattr(limit, name) for limit in limits]
+            dtype = bool if kind == "flag" else float
+            table[name] = text(values) if kind == "text" else np.array(values, dtype)
+    return table.sort_values("time", kind="stable", ignore_index=True)

@@ -1,0 +1,94 @@
+"""One solve, with everything that its tables are made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionArray
+
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
+from dlmc._methods.solution import Solution
+from dlmc._pricing.assessment import EasedLimit, Physics, Prices, Violation
+from dlmc._problem.model import Problem
+from dlmc._results.layout import text
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A problem, its solution, and what the user calls them."""
+
+    name: str
+    currency: str
+    mode: str
+    method: str
+    times: pd.DatetimeIndex
+    problem: Problem
+    solution: Solution
+    solve_seconds: float
+    warnings: tuple[str, ...]
+    """Those of the case and of a given schedule."""
+    inputs: tuple[Path, ...]
+    """The files and folders that were read, which saving must never replace."""
+
+    @property
+    def physics(self) -> Physics:
+        return self.solution.assessment.physics
+
+    @property
+    def prices(self) -> Prices:
+        return self.solution.assessment.prices
+
+    @cached_property
+    def phase_nodes(self) -> IntArray:
+        """The nodes that get rows, by bus and then by phase."""
+        nodes = self.problem.network.nodes
+        order = np.lexsort((nodes.phase, nodes.bus))
+        return order[nodes.is_phase[order]]
+
+    @cached_property
+    def node_labels(self) -> dict[str, ExtensionArray]:
+        """The `bus` and `phase` of each of `phase_nodes`."""
+        network = self.problem.network
+        phases = network.nodes.phase[self.phase_nodes]
+        phase_names = text(["all", *map(str, range(1, phases.max() + 1))])
+        return {
+            "bus": self.bus_names.take(network.nodes.bus[self.phase_nodes]),
+            "phase": phase_names.take(phases),
+        }
+
+    @cached_property
+    def bus_names(self) -> ExtensionArray:
+        return text(self.problem.network.buses.names)
+
+    @cached_property
+    def branch_names(self) -> ExtensionArray:
+        return text(branch.name for branch in self.problem.network.branches)
+
+    @cached_property
+    def transformer_names(self) -> ExtensionArray:
+        return self.branch_names.take(self.problem.aging.units.branch)
+
+    @cached_property
+    def node_prices(self) -> ComplexArray:
+        """(6, phase nodes, steps)"""
+        return self.prices.at_nodes()[:, self.phase_nodes]
+
+    @cached_property
+    def site_prices(self) -> ComplexArray:
+        """(6, sites, steps)"""
+        return self.prices.at_sites()
+
+    @cached_property
+    def loss_of_life_h(self) -> FloatArray:
+        """(units,)"""
+        return np.asarray(self.physics.aging_factor.sum(axis=1) * self.problem.step_h)
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        return self.physics.violations()
+
+    @cached_property
+    def eased_limits(self) -> list[EasedLimit]:
+        return self.physics.eased_limits()

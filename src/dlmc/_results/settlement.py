@@ -1,0 +1,96 @@
+"""Who pays what at the marginal costs, and what the operator is left with.
+
+Money is complex here: for real power in the real part, for reactive power in the imaginary part.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dlmc._core.arrays import KW_PER_MW, ComplexArray
+from dlmc._pricing.assessment import COMPONENTS
+from dlmc._results.layout import sum_by, text
+from dlmc._results.run import Run
+
+
+class Accounts(NamedTuple):
+    """One entry for each load, then each device."""
+
+    energy_mvah: ComplexArray
+    payments: ComplexArray
+    """(6, accounts) By component."""
+    at_substation: ComplexArray
+
+
+def settlement(run: Run) -> pd.DataFrame:
+    loads, fleet = run.problem.network.loads, run.problem.fleet
+    accounts = _accounts(run)
+    payment = accounts.payments.sum(axis=0)
+    return pd.DataFrame(
+        {
+            "name": text((*loads.names, *fleet.names)),
+            "kind": text(("load",) * len(loads.names) + fleet.kinds),
+            "bus": text((*run.bus_names.take(loads.bus), *text(fleet.sites).take(fleet.home_site))),
+            "energy_kwh": accounts.energy_mvah.real * KW_PER_MW,
+            "reactive_kvarh": accounts.energy_mvah.imag * KW_PER_MW,
+            "p_payment": payment.real,
+            "q_payment": payment.imag,
+            "payment": payment.real + payment.imag,
+            "p_payment_at_substation": accounts.at_substation.real,
+            "q_payment_at_substation": accounts.at_substation.imag,
+            "payment_at_substation": accounts.at_substation.real + accounts.at_substation.imag,
+        }
+    )
+
+
+def operator_books(run: Run) -> dict[str, Any]:
+    """What the operator collects and pays, and the surplus by component."""
+    accounts, cost = _accounts(run), run.solution.assessment.cost
+    collected = accounts.payments.sum(axis=1)
+    # The substation's bill is for what the customers took, and for what was lost on the way.
+    delivered = complex(accounts.at_substation.sum())
+    paid = {
+        "substation": delivered.real + delivered.imag,
+        "real_losses": cost.real_power - delivered.real,
+        "reactive_losses": cost.reactive_power - delivered.imag,
+    }
+    surplus = {
+        name: float(money.real + money.imag) - paid.get(name, 0.0)
+        for name, money in zip(COMPONENTS, collected, strict=True)
+    }
+    total = sum(surplus.values())
+    return {
+        "collected": float(collected.real.sum() + collected.imag.sum()),
+        "substation_bill": cost.real_power + cost.reactive_power,
+        "surplus": {**surplus, "total": total},
+        "aging_cost": cost.degradation,
+        "surplus_after_aging": total - cost.degradation,
+    }
+
+
+def _accounts(run: Run) -> Accounts:
+    problem = run.problem
+    loads, fleet = problem.network.loads, problem.fleet
+    step = fleet.capabilities.step
+    leg_mvah = run.physics.load_leg_mva * problem.step_h
+    slot_mvah = run.solution.schedule * problem.step_h
+    slot_account = len(loads.names) + fleet.capabilities.slot_device
+    count = len(loads.names) + len(fleet.names)
+
+    def totals(legs: ComplexArray, slots: ComplexArray) -> ComplexArray:
+        return sum_by(loads.leg_load, legs.sum(axis=1), count) + sum_by(slot_account, slots, count)
+
+    def bills(leg_price: ComplexArray, slot_price: ComplexArray) -> ComplexArray:
+        return totals(_bill(leg_price, leg_mvah), _bill(slot_price, slot_mvah))
+
+    prices = zip(run.prices.at_load_legs(), run.site_prices[:, fleet.slot_site, step], strict=True)
+    return Accounts(
+        energy_mvah=totals(leg_mvah, slot_mvah),
+        payments=np.array([bills(at_legs, at_slots) for at_legs, at_slots in prices]),
+        at_substation=bills(problem.price, problem.price[step]),
+    )
+
+
+def _bill(price: ComplexArray, energy_mvah: ComplexArray) -> ComplexArray:
+    return np.asarray(price.real * energy_mvah.real + 1j * price.imag * energy_mvah.imag)
