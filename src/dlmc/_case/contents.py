@@ -1,0 +1,74 @@
+"""The first half of building a case: each table on its own, and the horizon."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import partial
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from dlmc._case.inputs import Inputs
+from dlmc._case.series import Series, validate_series
+from dlmc._case.stages import Stages
+from dlmc._case.stamps import Clock
+from dlmc._case.steps import horizon_from, span
+from dlmc._case.table_fields import DEVICE_TABLES, NETWORK_TABLES, PRICES, SERIES_TABLES
+from dlmc._case.tables import empty_table, validate_table
+from dlmc._core.horizon import Horizon
+
+_EMPTY = {spec.name: empty_table(spec) for spec in (*NETWORK_TABLES, *DEVICE_TABLES)}
+_validate_overrides = partial(validate_table, partial=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    tables: dict[str, pd.DataFrame]
+    """Every table that is no series; empty if it was not given."""
+    series: dict[str, Series]
+    unusable: set[str]
+
+    def has_usable(self, names: Collection[str]) -> bool:
+        """Whether a check that needs these would find only real problems."""
+        return self.unusable.isdisjoint(names)
+
+
+def read_contents(inputs: Inputs, stages: Stages) -> Contents:
+    settings = inputs.settings
+    clock = Clock(ZoneInfo(settings.time.timezone), settings.time.date_order)
+    has_feeder = inputs.feeder is not None or "feeder" in inputs.unusable
+    contents = Contents(dict(_EMPTY), {}, set(inputs.unusable))
+    for spec in (*NETWORK_TABLES, *DEVICE_TABLES):
+        if (cells := inputs.cells.get(spec.name)) is not None:
+            stages.findings.notes += cells.attrs.get("notes", ())
+            validate = (
+                _validate_overrides if has_feeder and spec in NETWORK_TABLES else validate_table
+            )
+            table = stages.run(spec.name, validate, cells, spec, clock)
+            if table is None:
+                contents.unusable.add(spec.name)
+            else:
+                contents.tables[spec.name] = table
+    for spec in SERIES_TABLES:
+        if (cells := inputs.cells.get(spec.name)) is not None:
+            stages.findings.notes += cells.attrs.get("notes", ())
+            location = settings.prices.location if spec is PRICES else None
+            series = stages.run(spec.name, validate_series, cells, spec, clock, location)
+            if series is None:
+                contents.unusable.add(spec.name)
+            else:
+                contents.series[spec.name] = series
+    return contents
+
+
+def find_horizon(inputs: Inputs, contents: Contents, stages: Stages) -> Horizon | None:
+    """The earlier case's own object if the steps are the same."""
+    needs = {"[time]"} if inputs.settings.time.start else {"[time]", "[prices]", "prices"}
+    if not contents.has_usable(needs):
+        return None
+    with stages.findings.catching():
+        start, steps, minutes = span(
+            inputs.settings, contents.series.get("prices"), stages.findings
+        )
+        key = (start, str(start.tz), steps, minutes)
+        return stages.run("horizon", lambda *_: horizon_from(start, steps, minutes), key)
+    return None

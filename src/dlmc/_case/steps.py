@@ -1,0 +1,104 @@
+"""Works out the horizon, and where in their file its prices are."""
+
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from dlmc._case.findings import Findings
+from dlmc._case.series import Series
+from dlmc._case.settings import Settings
+from dlmc._case.sizes import MAX_STEPS
+from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.horizon import Horizon
+
+_USUAL_STEP_MINUTES = 60
+_LONGEST_UNASKED = pd.Timedelta(days=7, hours=1)
+_ANY_DAY = date(2025, 7, 15)
+
+
+def span(
+    settings: Settings, prices: Series | None, findings: Findings
+) -> tuple[pd.Timestamp, int, int]:
+    """The start, the number of steps, and their length in minutes."""
+    time, zone = settings.time, ZoneInfo(settings.time.timezone)
+    minutes, end = time.step_minutes or _USUAL_STEP_MINUTES, None
+    if time.start is not None:
+        start = _local(time.start, zone, "[time] start")
+    elif settings.prices.start is not None:
+        start = _local(settings.prices.start, zone, "[prices] start")
+    elif prices is not None and prices.repeats == "never" and len(prices.start_s):
+        start, end = (
+            pd.Timestamp(s, unit="s", tz=zone) for s in (prices.start_s[0], prices.end_s[-1])
+        )
+        own_minutes = (prices.end_s[0] - prices.start_s[0]) / 60
+        if time.step_minutes is None and own_minutes in (5, 10, 15, 20, 30):
+            minutes = int(own_minutes)
+    else:
+        start = _local(_ANY_DAY, zone, "[time] start")
+        findings.notes.append(f"[time] start is not set, so the day is taken to be {_ANY_DAY}.")
+    if time.steps:
+        return start, time.steps, minutes
+    if end is not None and not time.days and end - start > _LONGEST_UNASKED:
+        findings.notes.append(
+            f"[time] start is not set, so only the first day of the prices is used: {start.date()}."
+        )
+        end = None
+    if end is None or time.days:
+        end = _first_instant(start.tz_localize(None) + timedelta(days=time.days or 1), zone)
+    return start, _step_count(end - start, minutes), minutes
+
+
+def _step_count(length: pd.Timedelta, minutes: int) -> int:
+    steps, rest = divmod(int(length.total_seconds()), 60 * minutes)
+    if rest:
+        fault = f"steps of {minutes} minutes do not fill {length.total_seconds() / 3600:g} hours."
+        remedy = "Choose step_minutes that divide an hour, or set steps."
+    elif steps > MAX_STEPS:
+        fault = f"{steps:,} steps are more than the limit of {MAX_STEPS:,}."
+        remedy = "Take fewer days or longer steps. `dlmc study` runs long periods day by day."
+    else:
+        return steps
+    raise InputError(InputProblem(fault, remedy, subject="[time]"))
+
+
+def _local(moment: date, zone: ZoneInfo, subject: str) -> pd.Timestamp:
+    stamp = pd.Timestamp(moment)
+    if stamp.tz is not None:
+        return stamp.tz_convert(zone)
+    first = _first_instant(stamp, zone)
+    if isinstance(moment, datetime) and first.tz_localize(None) != stamp:
+        fault = f"{moment} does not exist in {zone}: the clocks skip it."
+        raise InputError(InputProblem(fault, "Choose another time.", subject=subject))
+    return first
+
+
+def _first_instant(wall: pd.Timestamp, zone: ZoneInfo) -> pd.Timestamp:
+    """When the clocks first show this time or a later one. Some zones skip midnight."""
+    return pd.Timestamp(wall.to_pydatetime().replace(tzinfo=zone).timestamp(), unit="s", tz=zone)
+
+
+def horizon_from(start: pd.Timestamp, steps: int, step_minutes: int) -> Horizon:
+    times = pd.date_range(start.tz_convert("UTC"), periods=steps, freq=f"{step_minutes}min")
+    return Horizon(times.tz_convert(start.tz).as_unit("ns"), step_minutes)
+
+
+def price_horizon(horizon: Horizon, settings: Settings, findings: Findings) -> Horizon:
+    """The steps whose prices are used. A day given alone starts at the horizon's clock time."""
+    day, own = settings.prices.start, horizon.times[0]
+    if day is None:
+        return horizon
+    zone = ZoneInfo(settings.time.timezone)
+    if isinstance(day, datetime):
+        start = _local(day, zone, "[prices] start")
+    else:
+        start = _first_instant(pd.Timestamp(datetime.combine(day, own.time())), zone)
+    borrowed = horizon_from(start, horizon.steps, horizon.step_minutes)
+    if start != own:
+        shifts = borrowed.times.tz_localize(None) - horizon.times.tz_localize(None)
+        findings.notes.append(
+            f"The prices are those from {start:%Y-%m-%d %H:%M} on, as [prices] start says."
+            + " Only one of the two periods has a clock change, so later clock times differ."
+            * (shifts.nunique() > 1)
+        )
+    return borrowed

@@ -1,0 +1,136 @@
+"""Finds the interval of time that each row of a series stands for."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from dlmc._case.date_text import DAY_S
+from dlmc._case.findings import Column, Findings
+from dlmc._case.names import folded, listed
+from dlmc._case.stamps import Clock, Stamps, parse_stamps, to_utc_s
+from dlmc._core.arrays import BoolArray, FloatArray
+
+HOUR_S = 3600
+_STARTS = ("time", "timestamp", "datetime", "hourbeginning", "intervalstart", "starttime", "hour")
+_ENDS = ("hourending", "intervalend", "intervalending", "timeending", "periodending", "endtime")
+_DATE = "date"
+_UTC = "utc"
+TIME_HEADERS = (*(name + zone for name in (*_STARTS, *_ENDS) for zone in ("", _UTC)), _DATE)
+
+
+@dataclass(frozen=True, eq=False)
+class RowTimes:
+    """When each row starts, in the order of the rows."""
+
+    column: Column
+    start_s: FloatArray
+    """Since 1970 in UTC, or since local midnight; NaN for a local time that the clocks skip."""
+    wall_s: FloatArray
+    is_daily: bool
+
+
+def time_headers(cells: pd.DataFrame) -> list[str]:
+    """The columns that tell the time, the one to trust first."""
+    headers = [header for header in cells.columns if folded(header) in TIME_HEADERS]
+    return sorted(headers, key=lambda header: TIME_HEADERS.index(folded(header)))
+
+
+def row_times(cells: pd.DataFrame, clock: Clock, findings: Findings) -> RowTimes | None:
+    """None if any stamp is rejected."""
+    headers = time_headers(cells)
+    if not headers:
+        findings.reject(
+            "is missing.",
+            "Call the column of stamps time, or hour_ending if they mark the end of each step. "
+            f"The header has: {listed(list(cells.columns), 12)}.",
+            file=cells.attrs["file"],
+            column="time",
+        )
+        return None
+    column = Column(cells, headers[0], findings)
+    stamps = _dated_stamps(column, headers[-1], clock)
+    if stamps is None:
+        return None
+    key, is_daily = folded(column.name), bool(stamps.is_clock[0])
+    if key.endswith(_UTC):
+        stamps = replace(stamps, offset_s=np.nan_to_num(stamps.offset_s))
+    if str(clock.zone) == "UTC" and np.nan_to_num(stamps.offset_s).any():
+        findings.notes.append(
+            f"{cells.attrs['file']} has stamps in local time, but the case's days and clock times "
+            "are in UTC. Set [time] timezone if they are meant to be local."
+        )
+    ends = key.startswith(_ENDS)
+    if is_daily:
+        length_s = _lengths_before(stamps.wall_s) if ends else 0
+        start_s = (stamps.wall_s - length_s) % DAY_S
+    else:
+        start_s = _starts_from_ends(stamps, clock.zone) if ends else _in_order(stamps, clock.zone)
+    return RowTimes(column, start_s, stamps.wall_s, is_daily)
+
+
+def _dated_stamps(column: Column, date_header: str, clock: Clock) -> Stamps | None:
+    """The column's stamps, with the dates of a separate column if it holds only clock times."""
+    [stamps] = parse_stamps([column], clock)
+    if np.isnan(stamps.wall_s).any():
+        return None
+    if stamps.is_clock.all() and folded(date_header) == _DATE:
+        [days] = parse_stamps([replace(column, name=date_header)], clock)
+        stamps = Stamps(days.wall_s + stamps.wall_s, days.offset_s, days.is_clock)
+    remedy = "Give every row a date, or none of them."
+    undated = stamps.is_clock & ~stamps.is_clock.all()
+    column.reject(np.flatnonzero(undated), "{} has no date, but other rows have.", remedy)
+    if folded(column.name) == "hour" and any(str(cell).startswith("24") for cell in column.cells):
+        remedy = "Call the column hour_ending if hour 1 ends at 01:00, or else count from 0."
+        column.reject([0], "hours that count from 1 to 24 are ambiguous.", remedy)
+        return None
+    return None if undated.any() or np.isnan(stamps.wall_s).any() else stamps
+
+
+def _in_order(stamps: Stamps, zone: tzinfo) -> FloatArray:
+    """UTC seconds. Where the clocks go back, the file's order tells two equal stamps apart."""
+    newest_first = bool(np.sign(np.diff(stamps.wall_s)).sum() < 0)
+    is_repeat = pd.Index(stamps.wall_s).duplicated("last" if newest_first else "first")
+    return to_utc_s(stamps, zone, is_repeat)
+
+
+def _starts_from_ends(stamps: Stamps, zone: tzinfo) -> FloatArray:
+    """At a clock change an end is written either as the clock shows it, or as start plus length."""
+    as_shown = _in_order(stamps, zone)
+    as_shown -= _lengths_before(as_shown)
+    nominal = _in_order(
+        replace(stamps, wall_s=stamps.wall_s - _lengths_before(stamps.wall_s)), zone
+    )
+    return min(as_shown, nominal, key=lambda start_s: -len(np.unique(start_s[~np.isnan(start_s)])))
+
+
+def _lengths_before(end_s: FloatArray) -> FloatArray:
+    distinct, position = np.unique(-end_s, return_inverse=True)
+    is_known = ~np.isnan(distinct)
+    lengths = np.full(len(distinct), np.nan)
+    lengths[is_known] = row_lengths(distinct[is_known])
+    return lengths[position]
+
+
+def row_lengths(start_s: FloatArray) -> FloatArray:
+    """How long each of these sorted, distinct stamps holds.
+
+    That is the series' own spacing, so that a missing row leaves a gap. The spacing may change
+    for a day or more, as when a market goes from hours to quarters.
+    """
+    if len(start_s) < 2:
+        return np.full(len(start_s), float(HOUR_S))
+    spacing = np.diff(start_s)
+    is_regular = _is_regular(spacing)
+    latest = np.maximum.accumulate(np.where(is_regular, np.arange(len(spacing)), -1))
+    regular = spacing[np.where(latest < 0, is_regular.argmax(), latest)]
+    return np.append(np.minimum(spacing, regular), regular[-1])
+
+
+def _is_regular(spacing: FloatArray) -> BoolArray:
+    values, counts = np.unique(spacing, return_counts=True)
+    run = np.cumsum(np.diff(spacing, prepend=spacing[0]) != 0)
+    run_s = np.bincount(run, weights=spacing)[run]
+    lasts_a_day = (run_s >= 22 * HOUR_S) & (spacing <= HOUR_S)
+    return np.asarray((spacing == values[counts.argmax()]) | lasts_a_day)

@@ -1,0 +1,118 @@
+"""Opens a case: a folder, a settings file, or a bare feeder."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dlmc._case.assembly import assemble, assemble_devices
+from dlmc._case.case import Case
+from dlmc._case.findings import Findings
+from dlmc._case.inputs import Inputs, in_zone
+from dlmc._case.names import listed
+from dlmc._case.settings import LimitSettings, NetworkSettings, Settings
+from dlmc._case.table_fields import DEVICE_TABLES, TABLES
+from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.horizon import Horizon
+from dlmc._devices.fleet import Fleet
+from dlmc._network.feeder import Feeder
+from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
+from dlmc._readers.feeder_file import FEEDER_SUFFIXES, read_feeder
+from dlmc._readers.file_content import check_file, refusal
+from dlmc._readers.table_file import read_table
+
+EXAMPLE_FOLDER = Path(__file__).parent.parent / "_example"
+_ASSUMED = {
+    "prices": "The feeder comes without prices, so those of the bundled example are assumed: "
+    "a summer day at {low:g} to {high:g} per MWh.",
+    "weather": "The feeder comes without weather, so that of the bundled example is assumed: "
+    "a clear day at {low:g} to {high:g} °C.",
+}
+
+
+def example() -> Case:
+    """The bundled case: a synthetic feeder of 307 buses, with EVs and PV at two transformers."""
+    return load_case(EXAMPLE_FOLDER)
+
+
+def load_case(path: str | os.PathLike[str] | Any) -> Case:
+    """Read a case folder, a case .toml file, a bare feeder file, or a pandapower net.
+
+    A bare feeder (OpenDSS .dss, MATPOWER .m, pandapower .json or net) gets the bundled example's
+    prices and weather. Raises InputError with every problem found.
+    """
+    findings = Findings()
+    if not isinstance(path, str | os.PathLike):
+        inputs = _around(_feeder_of_net(path), str(path.get("name") or "pandapower net"), None)
+    elif (file := _case_file(Path(path))).suffix.lower() in FEEDER_SUFFIXES:
+        inputs = _around(read_feeder(file, str(file)), file.stem, file)
+    else:
+        inputs = read_inputs(file, Inputs(), TABLES, findings)
+    return Case._of(assemble(inputs, findings))
+
+
+def load_devices(
+    path: str | os.PathLike[str], horizon: Horizon | None = None
+) -> tuple[Fleet, Horizon, tuple[str, ...]]:
+    """The devices of a case that needs no network and no prices, its horizon, and warnings.
+
+    `horizon` and its time zone serve where the case does not set its own.
+    """
+    file, findings = _case_file(Path(path)), Findings()
+    if file.suffix.lower() in FEEDER_SUFFIXES:
+        return assemble_devices(
+            _around(read_feeder(file, str(file)), file.stem, file), horizon, findings
+        )
+    wanted = {"weather", "profiles", *(spec.name for spec in DEVICE_TABLES)}
+    wanted |= {"prices"} if horizon is None else set()
+    inputs = read_inputs(file, in_zone(Inputs(), horizon and horizon.times.tz), wanted, findings)
+    return assemble_devices(inputs, horizon, findings)
+
+
+def _case_file(path: Path) -> Path:
+    """The settings or the feeder file that a path stands for."""
+    if os.path.isdir(path):  # noqa: PTH112  (unlike Path.is_dir, it never raises)
+        if os.path.exists(path / SETTINGS_FILE):  # noqa: PTH110
+            return path / SETTINGS_FILE
+        kinds = (".toml", *FEEDER_SUFFIXES)
+        files = sorted(entry.name for entry in path.glob("*") if entry.suffix.lower() in kinds)
+        remedy = (
+            f"Name one of its files: {listed(files)}." if files else "`dlmc init DIR` writes one."
+        )
+        raise refusal(str(path), f"has no {SETTINGS_FILE}.", remedy)
+    check_file(path, str(path))
+    if path.suffix.lower() not in (".toml", *FEEDER_SUFFIXES):
+        remedy = "Give a case folder, a .toml file, or a feeder as .dss, .m or pandapower .json."
+        raise refusal(str(path), "is not a case.", remedy)
+    return path
+
+
+def _feeder_of_net(net: Any) -> Feeder:
+    if not type(net).__module__.startswith("pandapower"):
+        remedy = "Give a path or a pandapower net. For DataFrames, use dlmc.Case(...)."
+        raise InputError(InputProblem(f"a {type(net).__name__} is not a case.", remedy))
+    from dlmc._readers.pandapower_net import read_pandapower
+
+    return read_pandapower(net)
+
+
+def _around(feeder: Feeder, name: str, file: Path | None) -> Inputs:
+    """A case of a bare feeder. It may well break limits on its own."""
+    settings = Settings(
+        name=name,
+        network=NetworkSettings(file=file and str(file)),
+        limits=LimitSettings(existing="allow"),
+    )
+    files = [file, *getattr(feeder, "files", ())] if file else []
+    cells = {table: _every_day(table) for table in _ASSUMED}
+    return Inputs(settings, cells, feeder, tuple(dict.fromkeys(path.resolve() for path in files)))
+
+
+def _every_day(table: str) -> pd.DataFrame:
+    """The example's series by clock time, so that it serves for any horizon."""
+    cells = read_table(EXAMPLE_FOLDER / f"{table}.csv", label=f"the example's {table}")
+    cells["time"] = [stamp.split()[1] for stamp in cells["time"]]
+    values = cells.iloc[:, 1].astype(float)
+    cells.attrs["notes"] = (_ASSUMED[table].format(low=values.min(), high=values.max()),)
+    return cells

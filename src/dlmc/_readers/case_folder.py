@@ -1,0 +1,101 @@
+"""Reads case.toml and the files that it points to."""
+
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dlmc._case.findings import Findings
+from dlmc._case.inputs import Inputs
+from dlmc._case.names import choose_from, likely, quoted
+from dlmc._case.series import compacted
+from dlmc._case.settings_check import apply_settings
+from dlmc._case.table_fields import TABLES
+from dlmc._readers.feeder_file import read_feeder
+from dlmc._readers.file_content import decode, read_bytes, refusal
+from dlmc._readers.table_sources import read_source
+
+SETTINGS_FILE = "case.toml"
+_TABLE_SUFFIXES = (".csv", ".xlsx")
+
+
+def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Findings) -> Inputs:
+    """The settings in this file, its feeder, and the wanted tables."""
+    content = read_toml(path)
+    stated = content.pop("files", {})
+    name = path.resolve().parent.name if path.name == SETTINGS_FILE else path.stem
+    defaults = replace(base.settings, name=name or base.settings.name)
+    settings, broken = apply_settings(defaults, content, path.name, findings)
+    unusable, files, cells, feeder = set(broken), [path], {}, None
+    if settings.network.file is not None:
+        with findings.catching():
+            feeder_path = _beside(path, settings.network.file)
+            feeder = read_feeder(feeder_path, settings.network.file)
+            files += [feeder_path, *getattr(feeder, "files", ())]
+        unusable |= set() if feeder else {"feeder"}
+    for table, label in _table_files(path, stated, findings).items():
+        source = None if label is None else _beside(path, label)
+        if source is not None:
+            files.append(source)
+        if table in wanted:
+            with findings.catching():
+                if source is not None and label is not None:
+                    cells[table] = compacted(
+                        read_source(table, source, label, settings), TABLES[table]
+                    )
+            unusable |= set() if table in cells else {table}
+    distinct = tuple(dict.fromkeys(file.resolve() for file in files))
+    notes = tuple(findings.notes)
+    return Inputs(settings, cells, feeder, distinct, path.name, notes, frozenset(unusable))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, str(path)), path.name)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        remedy = 'Write key = "text" or key = 1.5, once for each key. Use / in paths.'
+        raise refusal(
+            path.name, f"is not valid TOML: {error}.", remedy, line and int(line[1])
+        ) from None
+
+
+def _beside(settings_path: Path, written: str) -> Path:
+    """A path as case.toml gives it, perhaps written on Windows."""
+    path = Path(written.replace("\\", "/"))
+    return settings_path.parent / (path.expanduser() if path.parts[:1] == ("~",) else path)
+
+
+def _table_files(path: Path, stated: object, findings: Findings) -> dict[str, str | None]:
+    """Where each table is, from the folder of the settings; None if that is not clear."""
+    if not isinstance(stated, Mapping):
+        findings.reject("is not a section.", "Write [files].", file=path.name, subject="files")
+        stated = {}
+    found: dict[str, str | None] = {}
+    for table, written in stated.items():
+        place = {"file": path.name, "subject": f"[files] {table}"}
+        if table not in TABLES:
+            findings.reject("is not a known table.", choose_from(table, list(TABLES)), **place)
+        elif isinstance(written, str):
+            found[table] = written
+        else:
+            findings.reject(f"{quoted(written)} is not a path.", "Give text in quotes.", **place)
+            found[table] = None
+    beside = sorted(
+        entry for entry in path.parent.iterdir() if entry.suffix.lower() in _TABLE_SUFFIXES
+    )
+    for table in [table for table in TABLES if table not in found]:
+        names = [entry.name for entry in beside if entry.stem.lower() == table]
+        if len(names) > 1:
+            remedy = f"Remove one, or choose with [files] {table} = {quoted(names[0])}."
+            findings.reject(f"both {' and '.join(names)} are here.", remedy, file=path.name)
+        if names:
+            found[table] = names[0] if len(names) == 1 else None
+    absent = [table for table in TABLES if table not in found]
+    for entry in beside:
+        if entry.name not in found.values() and (meant := likely(entry.stem, absent)):
+            findings.notes.append(f"{entry.name} is not read. Did you mean {meant}{entry.suffix}?")
+    return found
