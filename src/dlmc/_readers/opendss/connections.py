@@ -1,10 +1,10 @@
 """How a device is wired to a bus, from text such as `x12.1.2`."""
 
-import difflib
 from typing import NoReturn
 
 import numpy as np
 
+from dlmc._case.names import likely
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._network.model import GROUND, Connection, Leg
 from dlmc._readers.opendss.layout import Layout
@@ -38,8 +38,8 @@ class Connections:
         if name in self._layout.dead_buses:
             _refuse(f'bus "{name}" is cut off from the source.', "Close a switch, or use another.")
         if name not in self._index:
-            alike = difflib.get_close_matches(name, self._index, n=1)
-            remedy = f'Did you mean "{alike[0]}"?' if alike else "Use a bus of the feeder file."
+            alike = likely(name, self._index)
+            remedy = f'Did you mean "{alike}"?' if alike else "Use a bus of the feeder file."
             _refuse(f'the feeder has no bus "{name}".', remedy)
         return self._index[name]
 

@@ -1,4 +1,4 @@
-"""Steps the engine through a horizon, for the taps and capacitor states that its controls choose."""
+"""Steps the engine through a horizon, for the taps and capacitor states that it settles on."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass

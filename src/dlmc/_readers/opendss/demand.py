@@ -55,7 +55,7 @@ class Demand:
         return kva / KW_PER_MW
 
     def loads(self, load_mva: ComplexArray, voltage_pu: ComplexArray | None) -> Loads:
-        """`voltage_pu` is (nodes, steps) without devices; it may be None unless `needs_voltages`."""
+        """`voltage_pu` (nodes, steps) is without devices; None unless `needs_voltages`."""
         idle = self.idle
         assert idle.law is not None
         legs = np.bincount(idle.leg_load, minlength=len(idle.names))

@@ -1,11 +1,8 @@
 """Finds and reads the files that a script names, however they were saved or spelled."""
 
-import codecs
-import re
 from pathlib import Path, PureWindowsPath
 
-# A space that does not break, a byte-order mark, and the end-of-file mark of DOS.
-_INVISIBLE = re.compile("[\xa0\ufeff\x1a\0]")
+from dlmc._readers.file_content import decode, read_bytes
 
 
 def locate(folder: Path, written: str) -> Path | None:
@@ -40,14 +37,8 @@ def _follow(start: Path, parts: tuple[str, ...]) -> Path | None:
 
 def read_text(path: Path) -> str:
     """A file's text, with plain spaces and line ends."""
-    text = decode(path.read_bytes()).removeprefix("\ufeff")
-    return _INVISIBLE.sub(" ", text.replace("\r\n", "\n").replace("\r", "\n"))
-
-
-def decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+    content = read_bytes(path, path.name)
+    if content.count(0) < len(content) / 10:  # stray bytes, too few for UTF-16
+        content = content.replace(b"\0", b" ")
+    text = decode(content, path.name)
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")

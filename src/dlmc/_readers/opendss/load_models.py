@@ -53,21 +53,28 @@ def load_law(
 
 
 @cache
-def generator_law(model: int, v_min: float, v_max: float) -> Law:
+def generator_law(model: int, v_min: float, v_max: float, *, is_one_delta_leg: bool) -> Law:
+    """Two oddities of OpenDSS are kept.
+
+    As an impedance, a single-phase generator in delta gives a third of its power. Model 7, whose
+    current stops rising below vminpu, reverses its reactive power there.
+    """
     edges = (0.0, v_min, max(v_max, v_min))
-    below, above = _impedance_from(v_min), _impedance_from(v_max)
+    below, rated, above = (
+        Curve(power=_impedance_from(voltage).power / (3 if is_one_delta_leg else 1))
+        for voltage in (v_min, 1.0, v_max)
+    )
     power = (below, below, _POWER, above)
     match model:
         case 1:
             return Law(edges, power, power)
         case 2:
-            return Law(edges, _ALWAYS_IMPEDANCE, _ALWAYS_IMPEDANCE)
+            return Law(edges, (rated,) * 4, (rated,) * 4)
         case 4 | 5:
-            normal = _POWER if model == 4 else _IMPEDANCE
-            return Law(edges, power, (_IMPEDANCE, _IMPEDANCE, normal, _IMPEDANCE))
-        case _:  # an inverter, whose current stops rising below vminpu
-            limited = Curve(linear=1 / (v_min or 1))
-            return Law(edges, *[(limited, limited, _POWER, _POWER)] * 2)
+            return Law(edges, power, (rated, rated, _POWER if model == 4 else rated, rated))
+        case _:
+            real, reactive = (Curve(linear=sign / (v_min or 1)) for sign in (1, -1))
+            return Law(edges, (real, real, _POWER, _POWER), (reactive, reactive, _POWER, _POWER))
 
 
 def _impedance_from(voltage_pu: float) -> Curve:

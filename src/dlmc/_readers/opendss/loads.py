@@ -89,6 +89,7 @@ def _bus(dss: Dss) -> str:
 
 def _read_load(dss: Dss, name: str, growth: dict[str, float]) -> Customer:
     loads = dss.Loads
+    loads.Name(name)
     model, status = int(loads.Model()), text_of(dss, "status")
     factor = growth[loads.Growth().lower()] * (
         dss.Solution.LoadMult() if status == "variable" else 1
@@ -115,12 +116,14 @@ def _read_generator(dss: Dss, name: str) -> Customer:
     model, is_fixed = int(number_of(dss, "model")), text_of(dss, "status") == "fixed"
     factor = 1.0 if is_fixed else dss.Solution.GenMult()
     has_fixed_kvar = model in models.FIXED_KVAR_GENERATOR_MODELS
+    limits = number_of(dss, "vminpu"), number_of(dss, "vmaxpu")
+    is_one_delta_leg = dss.CktElement.NumPhases() == 1 and text_of(dss, "conn") == "delta"
     kw, kvar = number_of(dss, "kw"), number_of(dss, "kvar")
     return Customer(
         "generator",
         name,
         *_wiring(dss),
-        law=models.generator_law(model, number_of(dss, "vminpu"), number_of(dss, "vmaxpu")),
+        law=models.generator_law(model, *limits, is_one_delta_leg=is_one_delta_leg),
         rated_kva=-complex(kw * factor, kvar * (1 if has_fixed_kvar else factor)),
         shape=None if is_fixed else shape_name(dss),
         is_constant=True,

@@ -10,7 +10,7 @@ from dlmc._readers.opendss.controls import (
 )
 from dlmc._readers.opendss.demand import Demand
 from dlmc._readers.opendss.elements import Element
-from dlmc._readers.opendss.engine import Dss, each, number_of, text_of
+from dlmc._readers.opendss.engine import Dss, each, is_set, number_of, text_of
 from dlmc._readers.opendss.shapes import shape_name
 from dlmc._readers.opendss.wording import note_on
 
@@ -77,6 +77,8 @@ def circuit_notes(dss: Dss) -> Iterator[str]:
         _labels(dss, "storage"),
         "Storage is scheduled with one efficiency each way and no idling or inverter losses",
     )
+    balanced = [name for name in each(dss, "generator") if is_set(dss, "balanced")]
+    yield from note_on(balanced, "balanced=yes is ignored: each phase gives an equal power")
     loads = [
         (name, text_of(dss, "duty") and not shape_name(dss), text_of(dss, "cvrcurve"))
         for name in each(dss, "load")
@@ -99,7 +101,7 @@ def element_notes(elements: Sequence[Element]) -> Iterator[str]:
 def demand_notes(demand: Demand) -> Iterator[str]:
     customers, names = demand.customers, demand.idle.names
     yield from note_on(
-        dict.fromkeys(names[load] for load in demand.idle.leg_load[demand.jumps]),
+        [names[load] for load in demand.idle.leg_load[demand.jumps]],
         "Load models that jump at vminpu or vmaxpu stay on the side they are on without devices",
     )
     yield from note_on(

@@ -23,7 +23,8 @@ from dlmc._readers.opendss.syntax import (
     spelled_out,
     unquoted,
 )
-from dlmc._readers.opendss.wording import listed
+from dlmc._readers.opendss.wording import note_on
+from dlmc._readers.file_content import read_bytes
 
 _MOST_PROBLEMS = 20
 _DEEPEST_REDIRECT = 50
@@ -65,21 +66,15 @@ class _Interpreter:
         self._commands: list[Command] = []
         self._data: list[tuple[str, bytes]] = []
         self._files: dict[Path, None] = {}
-        self._skipped: dict[str, None] = {}
+        self._skipped: list[str] = []
         self._notes: list[str] = []
         self._problems: list[InputProblem] = []
 
     def run(self) -> Script:
-        try:
-            self._run_file(self._master.resolve())
-        except OSError as error:
-            message = f"cannot be read ({error.strerror})."
-            self._problems.append(InputProblem(message, "Check the path.", str(self._master)))
+        self._run_file(self._master.resolve())
         if self._problems:
             raise InputError(self._problems)
-        if self._skipped:
-            skipped = listed(self._skipped)
-            self._notes.append(f"Commands that do not build the circuit were skipped: {skipped}.")
+        self._notes += note_on(self._skipped, "Commands that do not build the circuit are skipped")
         return Script(tuple(self._commands), tuple(self._files), tuple(self._notes))
 
     def _run_file(self, path: Path) -> None:
@@ -93,9 +88,8 @@ class _Interpreter:
                 self._run_line(line)
             except EngineError as error:
                 self._report(path, number, f"OpenDSS reports: {error}", "Correct this line.")
-            except OSError as error:
-                message = f"{error.filename} cannot be read ({error.strerror})."
-                self._report(path, number, message, "Check the file's permissions.")
+            except InputError as error:  # a file that this line names cannot be read
+                self._problems += error.problems
             except _LineError as error:
                 self._report(path, number, *error.args)
         self._open_files.pop()
@@ -148,7 +142,7 @@ class _Interpreter:
                     "Run it in OpenDSS, save the circuit there, and use the saved files.",
                 )
             case _ if verb not in words.HARMLESS_COMMANDS:
-                self._skipped[verb] = None
+                self._skipped.append(verb)
             case _ if not self._problems:
                 self._send(verb, rest)
 
@@ -229,7 +223,9 @@ class _Interpreter:
         """Attach a data file to the next command, and give the path at which it will be."""
         path = self._find(written)
         self._files[path] = None
-        content = (read_text(path).strip() + "\n").encode() if is_text else path.read_bytes()
+        content = (
+            f"{read_text(path).strip()}\n".encode() if is_text else read_bytes(path, path.name)
+        )
         name = f"data{len(self._data)}"
         self._data.append((name, content))
         return f'"{SCRATCH}/{name}"'
@@ -270,6 +266,6 @@ class _Interpreter:
         """A snapshot sets the taps that the day starts from. Longer studies are not ours to run."""
         self._set(options)
         if not self._is_snapshot:
-            self._skipped["solve (other than a snapshot)"] = None
+            self._skipped.append("solve (other than a snapshot)")
         elif not self._problems:
             self._send("solve")

@@ -160,6 +160,7 @@ def _read_windings(dss: Dss, is_auto: bool, siemens: ComplexArray) -> tuple[Wind
 
 
 def _has_neutral_impedance(dss: Dss, winding: int) -> bool:
+    dss.Transformers.Name(dss.ActiveClass.Name())
     dss.Transformers.Wdg(winding + 1)
     return bool(dss.Transformers.Rneut() >= 0)
 

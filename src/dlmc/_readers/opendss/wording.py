@@ -1,18 +1,11 @@
-"""How notes and errors name the elements that they concern."""
+"""How notes name the elements that they concern."""
 
-from collections.abc import Collection, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
 
-_MOST_NAMES = 5
-
-
-def listed(names: Collection[str]) -> str:
-    """The first few names, and how many more there are."""
-    shown, more = ", ".join(islice(names, _MOST_NAMES)), len(names) - _MOST_NAMES
-    return f"{shown} and {more} more" if more > 0 else shown
+from dlmc._case.names import listed
 
 
-def note_on(names: Collection[str], text: str) -> Iterator[str]:
+def note_on(names: Iterable[str], text: str) -> Iterator[str]:
     """One note about these elements, or none if there are none."""
-    if names:
-        yield f"{text}: {listed(names)}."
+    if distinct := list(dict.fromkeys(names)):
+        yield f"{text}: {listed(distinct)}."
