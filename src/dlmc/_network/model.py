@@ -103,6 +103,7 @@ class Source:
 
     nodes: IntArray
     voltage_pu: ComplexArray
+    """(k,) or (k, steps)"""
     admittance_pu: ComplexArray | None = None
     """(k, k) What stands between `voltage_pu` and the nodes; None holds the nodes at it."""
 

@@ -1,0 +1,90 @@
+"""Whether a schedule and its limit prices are an optimum, judged on the exact physics alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._devices.response import regret
+from dlmc._grid.flow import Adjoint
+from dlmc._methods.ac.objective import Point
+from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
+
+# No device may gain more than this share of what its full size costs at a typical price.
+REGRET_SHARE = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A schedule that the devices can follow, with multipliers for the limits within reach."""
+
+    point: Point
+    limits: LimitSet
+    multipliers: FloatArray | None
+    cap: float
+    """The largest multiplier. A limit may be broken if it is priced at this."""
+
+    @cached_property
+    def adjoint(self) -> Adjoint:
+        flow, gradient = self.point.flow, self.point.gradient()
+        if self.multipliers is not None:
+            add_magnitude_gradient(flow.grid.limited, flow.state, self.multipliers, gradient)
+        return flow.adjoint(gradient)
+
+    @cached_property
+    def price(self) -> ComplexArray:
+        """(slots,)"""
+        return self.point.slot_prices(self.adjoint)
+
+    @cached_property
+    def values(self) -> FloatArray:
+        return self.limits.values(self.point.flow.state)
+
+    @cached_property
+    def excess(self) -> FloatArray:
+        return self.limits.excess(self.values)
+
+    @property
+    def holds_limits(self) -> bool:
+        return bool((self.excess <= self.limits.tolerance).all())
+
+    @property
+    def total_excess(self) -> float:
+        return float(np.maximum(self.excess, 0).sum())
+
+    @cached_property
+    def slackness(self) -> float:
+        """Σ multiplier × distance from its bound, in currency; 0 at an exact optimum."""
+        if self.multipliers is None:
+            return 0.0
+        priced = self.multipliers != 0
+        hourly = np.abs(self.multipliers[priced] * self.excess[priced]).sum()
+        return float(hourly) * self.point.objective.system.problem.step_h
+
+    def regrets(self, local: bool) -> FloatArray:
+        capabilities = self.point.objective.system.problem.fleet.capabilities
+        return regret(capabilities, self.price, self.point.schedule, local=local)
+
+    @cached_property
+    def allowed_regrets(self) -> FloatArray:
+        objective = self.point.objective
+        capabilities = objective.system.problem.fleet.capabilities
+        typical = np.maximum(objective.price_scale, np.abs(self.price) / 10)
+        at_stake = capabilities.sum_by_device(typical * capabilities.radius_mva)
+        return REGRET_SHARE * capabilities.step_h * at_stake + 1e-7
+
+    @cached_property
+    def local_regrets(self) -> FloatArray:
+        return self.regrets(local=True)
+
+    @cached_property
+    def is_stationary(self) -> bool:
+        """No device wants to move, only binding limits have a price, and broken ones the cap."""
+        price = np.abs(0.0 if self.multipliers is None else self.multipliers)
+        tolerance = self.limits.tolerance
+        priced_but_slack = (price > 0) & (self.excess < -tolerance)
+        broken_but_cheap = (self.excess > tolerance) & (price < 0.99 * self.cap)
+        if priced_but_slack.any() or broken_but_cheap.any():
+            return False
+        return bool((self.local_regrets <= self.allowed_regrets).all())

@@ -1,0 +1,141 @@
+"""The operator's side of the price-driven loop: accelerated proximal gradient steps.
+
+Each round the operator publishes prices, and each device answers with the schedule that minimizes
+its bill plus weight / 2 · |schedule − anchor|². The operator sees only those withdrawals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._core.compiling import kernel
+from dlmc._grid.flow import Adjoint, CollapseError
+from dlmc._methods.ac.curvature import proximal_weights
+from dlmc._methods.ac.objective import Objective, Point
+from dlmc._methods.ac.penalty import LimitPenalty
+from dlmc._methods.ac.reach import limits_in_reach
+
+# Between rounds the flow and its adjoint are solved to this share of how far they moved.
+SWEEP_SLACK = 0.2
+ROUNDS_PER_PROBE = 5
+ROUNDS_PER_MULTIPLIER_UPDATE = 10
+# A step is taken back when it meets this many times the curvature that it assumed.
+OVERSHOOT = 1.5
+
+
+class Signal(NamedTuple):
+    """What the devices answer; one entry a slot."""
+
+    price: ComplexArray
+    anchor: ComplexArray
+    weight: FloatArray
+
+
+class PriceLoop:
+    """Alternate `signal` and `receive` until `residual`, and the penalty's figures, are small."""
+
+    def __init__(self, objective: Objective, start: ComplexArray) -> None:
+        self.objective = objective
+        self.schedule = start
+        """The devices' last accepted answer."""
+        self.point = objective.at(start)
+        """Where the published prices were computed."""
+        system = objective.system
+        limits = limits_in_reach(self.point, system.limits)
+        self.penalty = LimitPenalty(limits, system.problem.limits.penalty_per_pu_h)
+        self.rounds = 0
+        self.residual = np.inf
+        """The largest price error that would explain a device's last move, per MWh."""
+        self._adjoint: Adjoint | None = None
+        self._price = self._prices_at(self.point)
+        self._caution = 1.0
+        self._probed = proximal_weights(self.point, None)
+        self._run = 0
+
+    @property
+    def signal(self) -> Signal:
+        return Signal(self._price, self.point.schedule, self._caution * self._probed)
+
+    def receive(self, answer: ComplexArray) -> None:
+        """Take the devices' answer to the signal, and work out the next signal."""
+        self.rounds += 1
+        price, anchor, weight = self.signal
+        scale = self.objective.price_scale
+        residual, against = _progress(answer, self.schedule, anchor, weight, price, scale)
+        self._run = 0 if against > 0 else self._run + 1
+        ahead = answer + self._run / (self._run + 3) * (answer - self.schedule)
+        try:
+            point = self.objective.at(ahead, self.point, SWEEP_SLACK)
+        except CollapseError:
+            self._take_back(4.0)
+            return
+        new_price = self._prices_at(point)
+        met = _curvature_met(ahead, anchor, new_price, price, weight)
+        if not met <= OVERSHOOT:
+            self._take_back(min(met, 8.0))
+            return
+
+        self.schedule, self.point, self._price, self.residual = answer, point, new_price, residual
+        penalty = self.penalty
+        is_due = penalty.is_active and self.rounds % ROUNDS_PER_MULTIPLIER_UPDATE == 0
+        if is_due or (penalty.violation > 0 and not penalty.is_active):
+            penalty.update(point)
+            self._price = self._prices_at(point)
+            self._probe()
+        elif self.rounds % ROUNDS_PER_PROBE == 0 or met > 1:
+            self._probe()
+
+    def _prices_at(self, point: Point) -> ComplexArray:
+        gradient = point.gradient()
+        self.penalty.add_gradient(point, gradient)
+        self._adjoint = point.flow.adjoint(gradient, self._adjoint, SWEEP_SLACK)
+        return point.slot_prices(self._adjoint)
+
+    def _probe(self) -> None:
+        weights = proximal_weights(self.point, self.penalty.curvature)
+        self._probed = np.maximum(weights, self._probed / 4)
+        self._caution = max(1.0, self._caution / 2)
+
+    def _take_back(self, factor: float) -> None:
+        self._caution *= max(factor, 2.0)
+        self._run = 0
+        self._adjoint = None
+        self._price = self._prices_at(self.point)
+
+
+@kernel
+def _progress(
+    answer: ComplexArray,
+    last: ComplexArray,
+    anchor: ComplexArray,
+    weight: FloatArray,
+    price: ComplexArray,
+    price_scale: float,
+) -> tuple[float, float]:
+    """The residual, and how far the step turned against the momentum."""
+    residual, against = 0.0, 0.0
+    for slot in range(len(answer)):
+        pull, move = weight[slot] * (anchor[slot] - answer[slot]), answer[slot] - last[slot]
+        against += pull.real * move.real + pull.imag * move.imag
+        # Past ten times a typical price, the error counts relative to the price.
+        size = (price[slot].real ** 2 + price[slot].imag ** 2) / (10 * price_scale) ** 2
+        residual = max(residual, (pull.real**2 + pull.imag**2) / max(size, 1.0))
+    return np.sqrt(residual), against
+
+
+@kernel
+def _curvature_met(
+    new: ComplexArray,
+    old: ComplexArray,
+    new_price: ComplexArray,
+    old_price: ComplexArray,
+    weight: FloatArray,
+) -> float:
+    """The curvature between two points, over the one that the weights assume."""
+    met, assumed = 0.0, 1e-18
+    for slot in range(len(new)):
+        move, rise = new[slot] - old[slot], new_price[slot] - old_price[slot]
+        met += move.real * rise.real + move.imag * rise.imag
+        assumed += weight[slot] * (move.real**2 + move.imag**2)
+    return met / assumed

@@ -1,0 +1,99 @@
+"""What the network's operator minimizes, as a function of the devices' withdrawals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
+from dlmc._core.compiling import kernel
+from dlmc._grid.flow import Adjoint, Flow
+from dlmc._grid.ports import magnitudes, negative_conjugate_ratio
+from dlmc._pricing.system import System
+from dlmc._thermal.degradation import Degradation
+from dlmc._thermal.endings import TARGET_ROUNDING_K
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The cost of power at the substation, and of aging if it counts."""
+
+    system: System
+    with_aging: bool
+    slot_place: IntArray
+    """(slots,) Each slot's index into a flattened (sites, steps) array."""
+    slot_size_mva: FloatArray
+    """(slots,) How far each slot's withdrawal can reach."""
+
+    @cached_property
+    def price_scale(self) -> float:
+        """A typical price, which sets what counts as a small one."""
+        return max(float(np.abs(self.system.problem.price).mean()), 1.0)
+
+    @cached_property
+    def site_size_mva(self) -> FloatArray:
+        return self.by_site(self.slot_size_mva + 0j).real.copy()
+
+    def by_site(self, by_slot: ComplexArray) -> ComplexArray:
+        total = self.system.no_withdrawal()
+        _add_at(total.reshape(-1), self.slot_place, by_slot)
+        return total
+
+    def at(
+        self,
+        schedule: ComplexArray,
+        near: "Point | None" = None,
+        slack: float = 0.0,
+        rounding_k: float = TARGET_ROUNDING_K,
+    ) -> "Point":
+        """Run the physics of a schedule. Raises CollapseError if it has no power flow."""
+        system = self.system
+        flow = system.flow(self.by_site(schedule), near and near.flow, slack)
+        windings = system.windings.read(flow.state)
+        degradation = None
+        if self.with_aging and len(windings):
+            degradation = system.thermal.degradation(magnitudes(windings) ** 2, rounding_k)
+        return Point(self, schedule, flow, windings, degradation)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One schedule with its physics."""
+
+    objective: Objective
+    schedule: ComplexArray
+    flow: Flow
+    windings: ComplexArray
+    """(windings, steps) Current over rated current."""
+    degradation: Degradation | None
+
+    @cached_property
+    def cost(self) -> float:
+        problem = self.objective.system.problem
+        cost = np.vdot(problem.price, self.flow.substation_mva).real * problem.step_h
+        if self.degradation is not None:
+            cost += self.degradation.cost + self.degradation.final_cost
+        return float(cost)
+
+    def gradient(self) -> ComplexArray:
+        """Of the cost per hour, by the state."""
+        system = self.objective.system
+        gradient = self.flow.substation_gradient(system.problem.price)
+        if self.degradation is not None:
+            system.add_aging_gradient(self.windings, self.degradation.loading_slope, gradient)
+        return gradient
+
+    def voltage_drop(self, change: ComplexArray) -> ComplexArray:
+        """(sites, steps) −conj(dU / U) for a change of state: about conj(Z) times the withdrawal."""
+        ports = self.flow.ports
+        across = ports.voltage.matrix.times(change)
+        return ports.shares.times(negative_conjugate_ratio(across, self.flow.port_voltage))
+
+    def slot_prices(self, adjoint: Adjoint) -> ComplexArray:
+        return self.flow.site_prices(adjoint).reshape(-1)[self.objective.slot_place]
+
+
+@kernel
+def _add_at(total: ComplexArray, place: IntArray, values: ComplexArray) -> None:
+    for slot in range(len(place)):
+        total[place[slot]] += values[slot]

@@ -1,0 +1,240 @@
+"""Top-oil and hot-spot temperatures from the windings' loading, and their derivatives.
+
+The input is `loading_squared`, (windings, steps): each winding's K², its squared current over
+rated current. A unit's windings are adjacent.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dlmc._core.arrays import FloatArray, IntArray
+from dlmc._core.compiling import inlined, kernel
+from dlmc._thermal.units import ThermalUnits
+
+# The hot spot follows the power mean of order 2⁵ of the windings' K², so of order 64 of K. It is
+# exact for equal windings, and under the largest K by at most 1.7% for three and 2.8% for six.
+MEAN_SQUARINGS = 5
+MEAN_ORDER = 2**MEAN_SQUARINGS
+# Keeps the slope of (K²)^m finite without load; it adds a millionth of a kelvin.
+LEAST_LOADING_SQUARED = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Heating:
+    """The transformers' thermal response at one step length."""
+
+    units: ThermalUnits
+    winding_start: IntArray
+    """(units + 1,)"""
+    loss_shares: FloatArray
+    """(windings,)"""
+    step_h: float
+
+    @cached_property
+    def decay(self) -> FloatArray:
+        """δ = τ / (τ + Δt): the share of the top-oil temperature that lasts one step."""
+        return self.units.oil_time_constant_h / (self.units.oil_time_constant_h + self.step_h)
+
+    @cached_property
+    def winding_unit(self) -> IntArray:
+        return np.repeat(np.arange(len(self.decay)), np.diff(self.winding_start))
+
+    def temperatures(
+        self, loading_squared: FloatArray, ambient_c: FloatArray, initial_c: FloatArray | None
+    ) -> "Temperatures":
+        """Run the model from an initial top-oil temperature, or as a cycle if there is none."""
+        units = self.units
+        oil_rise, oil_gain = _oil_rise(
+            self.winding_start,
+            self.loss_shares,
+            loading_squared,
+            units.loss_ratio,
+            units.top_oil_rise_k,
+            units.oil_exponent,
+        )
+        winding_rise, winding_gain = _winding_rise(
+            self.winding_start, loading_squared, units.hot_spot_rise_k, units.winding_exponent
+        )
+        lag = 1 - self.decay[:, None]
+        top_oil = decay_forward(lag * (oil_rise + ambient_c), self.decay, initial_c)
+        return Temperatures(
+            self, initial_c is None, top_oil, top_oil + winding_rise, lag * oil_gain, winding_gain
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Temperatures:
+    """Temperatures at the end of each step, and how they answer a change in loading."""
+
+    heating: Heating
+    is_cyclic: bool
+    top_oil_c: FloatArray
+    hot_spot_c: FloatArray
+    oil_gain: FloatArray
+    """(units, steps) Kelvin of top oil in the same step, per unit of relative load loss."""
+    winding_gain: FloatArray
+    """(windings, steps) Kelvin of winding rise per unit of K²."""
+
+    def change(self, loading_squared: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """How the hot spots and the top oil move for a small change in K²."""
+        heating = self.heating
+        loss = _sum_by_unit(heating.winding_start, heating.loss_shares[:, None] * loading_squared)
+        initial = None if self.is_cyclic else np.zeros(len(loss))
+        top_oil = decay_forward(self.oil_gain * loss, heating.decay, initial)
+        rise = _sum_by_unit(heating.winding_start, self.winding_gain * loading_squared)
+        return top_oil + rise, top_oil
+
+    def oil_value(self, hot_spot_slope: FloatArray, final_slope: FloatArray) -> FloatArray:
+        """(units, steps) What one more kelvin of top oil costs, from its step on.
+
+        The slopes are those of a cost by the hot spots, and by the final top-oil temperature.
+        """
+        return _decay_backward(hot_spot_slope, final_slope, self.heating.decay, self.is_cyclic)
+
+    def loading_slope(self, hot_spot_slope: FloatArray, oil_value: FloatArray) -> FloatArray:
+        """(windings, steps) The slope of that cost by K²: the paper's π."""
+        heating = self.heating
+        return _spread_to_windings(
+            heating.winding_start,
+            heating.loss_shares,
+            self.winding_gain,
+            hot_spot_slope,
+            self.oil_gain * oil_value,
+        )
+
+
+def decay_forward(inflow: FloatArray, decay: FloatArray, initial: FloatArray | None) -> FloatArray:
+    """h[t] = δ h[t − 1] + inflow[t], from `initial`, or with h[−1] = h[T − 1]."""
+    return _decay_forward(inflow, decay, decay if initial is None else initial, initial is None)
+
+
+@kernel
+def _decay_forward(
+    inflow: FloatArray, decay: FloatArray, initial: FloatArray, is_cyclic: bool
+) -> FloatArray:
+    level = np.empty_like(inflow)
+    steps = inflow.shape[1]
+    for unit in range(len(inflow)):
+        now = initial[unit]
+        if is_cyclic:
+            now = 0.0
+            for t in range(steps):
+                now = decay[unit] * now + inflow[unit, t]
+            now /= 1.0 - decay[unit] ** steps
+        for t in range(steps):
+            now = decay[unit] * now + inflow[unit, t]
+            level[unit, t] = now
+    return level
+
+
+@kernel
+def _decay_backward(
+    slope: FloatArray, final: FloatArray, decay: FloatArray, is_cyclic: bool
+) -> FloatArray:
+    # ψ[t] = slope[t] + δ ψ[t + 1]. On a cycle, the last step is followed by the first.
+    value = np.empty_like(slope)
+    steps = slope.shape[1]
+    for unit in range(len(slope)):
+        later = final[unit]
+        if is_cyclic:
+            for t in range(steps - 1, -1, -1):
+                later = decay[unit] * (slope[unit, t] + later)
+            later = final[unit] + later / (1.0 - decay[unit] ** steps)
+        for t in range(steps - 1, -1, -1):
+            value[unit, t] = slope[unit, t] + later
+            later = decay[unit] * value[unit, t]
+    return value
+
+
+@kernel
+def _sum_by_unit(start: IntArray, values: FloatArray) -> FloatArray:
+    total = np.zeros((len(start) - 1, values.shape[1]))
+    for unit in range(len(total)):
+        for winding in range(start[unit], start[unit + 1]):
+            for t in range(values.shape[1]):
+                total[unit, t] += values[winding, t]
+    return total
+
+
+@kernel
+def _spread_to_windings(
+    start: IntArray,
+    shares: FloatArray,
+    winding_gain: FloatArray,
+    hot_spot_slope: FloatArray,
+    loss_slope: FloatArray,
+) -> FloatArray:
+    slope = np.empty_like(winding_gain)
+    for unit in range(len(start) - 1):
+        for winding in range(start[unit], start[unit + 1]):
+            for t in range(slope.shape[1]):
+                through_winding = winding_gain[winding, t] * hot_spot_slope[unit, t]
+                slope[winding, t] = through_winding + shares[winding] * loss_slope[unit, t]
+    return slope
+
+
+@inlined
+def _power(base: float, exponent: float) -> float:
+    return float(np.exp(exponent * np.log(base)))
+
+
+@kernel
+def _oil_rise(
+    start: IntArray,
+    shares: FloatArray,
+    loading_squared: FloatArray,
+    loss_ratio: FloatArray,
+    rated_rise: FloatArray,
+    exponent: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """The steady rise Δθ · ((1 + R L) / (1 + R))^n and its slope by L = Σ share · K²."""
+    shape = (len(start) - 1, loading_squared.shape[1])
+    rise, gain = np.empty(shape), np.empty(shape)
+    for unit in range(shape[0]):
+        ratio = loss_ratio[unit]
+        for t in range(shape[1]):
+            load_loss = 0.0
+            for winding in range(start[unit], start[unit + 1]):
+                load_loss += shares[winding] * loading_squared[winding, t]
+            loss = 1.0 + ratio * load_loss
+            rise[unit, t] = rated_rise[unit] * _power(loss / (1.0 + ratio), exponent[unit])
+            gain[unit, t] = rise[unit, t] * exponent[unit] * ratio / loss
+    return rise, gain
+
+
+@kernel
+def _winding_rise(
+    start: IntArray, loading_squared: FloatArray, rated_rise: FloatArray, exponent: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The rise Δθ · M^m, where M is the power mean of the windings' K², and its slope by each."""
+    steps = loading_squared.shape[1]
+    rise, gain = np.empty((len(start) - 1, steps)), np.empty_like(loading_squared)
+    largest, total, mean = np.empty(steps), np.empty(steps), np.empty(steps)
+    for unit in range(len(rise)):
+        windings = range(start[unit], start[unit + 1])
+        largest[:] = 0.0
+        total[:] = 0.0
+        for winding in windings:
+            for t in range(steps):
+                largest[t] = max(largest[t], loading_squared[winding, t] + LEAST_LOADING_SQUARED)
+        for winding in windings:
+            for t in range(steps):
+                own = loading_squared[winding, t] + LEAST_LOADING_SQUARED
+                term = max(own / largest[t], 1e-6)  # its 32nd power must not underflow
+                for _ in range(MEAN_SQUARINGS):
+                    term *= term
+                total[t] += term
+                gain[winding, t] = term / own
+        for t in range(steps):
+            root = total[t] / len(windings)
+            for _ in range(MEAN_SQUARINGS):
+                root = np.sqrt(root)
+            mean[t] = largest[t] * root
+        for t in range(steps):
+            rise[unit, t] = rated_rise[unit] * _power(mean[t], exponent[unit])
+        for winding in windings:
+            for t in range(steps):
+                gain[winding, t] *= rise[unit, t] * exponent[unit] / total[t]
+    return rise, gain
