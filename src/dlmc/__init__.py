@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dlmc._api.check import check
     from dlmc._api.init import init
+    from dlmc._api.respond import Response, respond
     from dlmc._api.result import Result, load_result
     from dlmc._api.solve import solve
     from dlmc._case.case import Case
@@ -21,12 +22,14 @@ __version__ = "1.0.0"
 # Each name is imported on first use, so that `dlmc --help` loads no solver.
 _HOMES = {
     "Comparison": "_studies.comparison",
+    "Response": "_api.respond",
     "Result": "_api.result",
     "check": "_api.check",
     "compare": "_studies.comparison",
     "init": "_api.init",
     "load_comparison": "_studies.comparison",
     "load_result": "_api.result",
+    "respond": "_api.respond",
     "solve": "_api.solve",
     "Case": "_case.case",
     "InputError": "_core.errors",
@@ -38,6 +41,7 @@ __all__ = [
     "Case",
     "Comparison",
     "InputError",
+    "Response",
     "Result",
     "check",
     "compare",
@@ -46,6 +50,7 @@ __all__ = [
     "load_case",
     "load_comparison",
     "load_result",
+    "respond",
     "solve",
 ]
 

@@ -1,14 +1,14 @@
 """The entry point. Commands import the library only when they run, so that help is instant."""
 
-import signal
 import sys
 from typing import Annotated
 
 import typer
 
 import dlmc
-from dlmc._cli import check, compare, init, solve, terminal
-from dlmc._cli.outcome import BAD_INPUT, INTERRUPTED
+from dlmc._cli import check, compare, init, respond, solve, terminal
+from dlmc._cli.interruption import exiting_on_signals
+from dlmc._cli.outcome import BAD_INPUT
 from dlmc._core.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ app.command()(solve.solve)
 app.command()(compare.compare)
 app.command()(check.check)
 app.command()(init.init)
+app.command()(respond.respond)
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,12 +43,9 @@ def _common_options(
 
 def main() -> None:
     terminal.tolerate_any_encoding()
-    # A request to terminate unwinds as Ctrl-C does, so that no staged files are left.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        app(prog_name="dlmc")
-    except InputError as error:
-        terminal.show_problems(error)
-        sys.exit(BAD_INPUT)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    with exiting_on_signals():
+        try:
+            app(prog_name="dlmc")
+        except InputError as error:
+            terminal.show_problems(error)
+            sys.exit(BAD_INPUT)

@@ -1,0 +1,163 @@
+"""Brings devices, published prices and a tentative schedule onto one horizon."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import tzinfo
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from dlmc._api.published_prices import PublishedPrices, cells_of_result, read_published
+from dlmc._api.result import Result, load_result
+from dlmc._api.schedule_rows import read_schedule_rows
+from dlmc._api.terminal_prices import terminal_prices
+from dlmc._case.assembly import assemble_devices
+from dlmc._case.case import Case
+from dlmc._case.findings import Findings
+from dlmc._case.inputs import Inputs, changed, in_zone, zone_of
+from dlmc._case.settings import Settings
+from dlmc._case.stamps import Clock
+from dlmc._case.steps import horizon_from, span
+from dlmc._case.table_fields import DEVICE_TABLES
+from dlmc._case.tables import numbered
+from dlmc._case.to_problem import to_problem
+from dlmc._core.arrays import KW_PER_MW, ComplexArray
+from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.horizon import Horizon
+from dlmc._devices.fleet import Fleet
+from dlmc._readers.case_file import load_case
+from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
+from dlmc._readers.table_sources import read_source
+from dlmc._results.folder import SUMMARY_FILE
+from dlmc._results.schedule_table import nearest_sites, slot_power
+
+Devices: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
+Table: TypeAlias = Result | str | PathLike[str] | pd.DataFrame
+_Opened: TypeAlias = Result | Path | pd.DataFrame
+
+_NEEDED_TABLES = ("weather", "profiles", *(spec.name for spec in DEVICE_TABLES))
+
+
+class ResponseInputs(NamedTuple):
+    fleet: Fleet
+    times: pd.DatetimeIndex
+    site_price: ComplexArray  # (sites, steps)
+    tentative: ComplexArray | None
+    currency: str
+    warnings: tuple[str, ...]
+    paths: tuple[Path, ...]  # of everything that was read
+
+
+def read_response_inputs(case: Devices, prices: Table, tentative: Table | None) -> ResponseInputs:
+    """The horizon is the case's own if it sets one, and else that of the prices."""
+    findings = Findings()
+    source = _opened(prices, "prices")
+    zone = ZoneInfo(source.summary["timezone"]) if isinstance(source, Result) else zone_of(source)
+    devices = _devices(case, zone, findings)
+    settings = devices.settings
+    published = _published(source, settings, findings)
+    if isinstance(devices, Case):
+        fleet, horizon = to_problem(devices).fleet, devices.horizon
+    else:
+        offered = _horizon_of(source, published, settings, findings)
+        fleet, horizon, _ = assemble_devices(devices, offered, findings)
+    findings.notes += fleet.notes if fleet.names else ["The case has no devices."]
+
+    anchor = None
+    if tentative is not None:
+        given = _opened(tentative, "tentative")
+        anchor = _tentative_schedule(given, fleet, horizon, settings.time.date_order, findings)
+    fleet, site_price = terminal_prices(fleet, published, horizon, findings)
+    currency = source.summary["currency"] if isinstance(source, Result) else settings.currency
+    named = [Path(path) for path in (prices, tentative) if isinstance(path, str | PathLike)]
+    warnings = tuple(dict.fromkeys(findings.notes))
+    paths = (*devices.files, *named)
+    return ResponseInputs(fleet, horizon.times, site_price, anchor, currency, warnings, paths)
+
+
+def _opened(source: Table, name: str) -> _Opened:
+    if isinstance(source, Result | pd.DataFrame):
+        return source
+    if not isinstance(source, str | PathLike):
+        message = f"{name} is a {type(source).__name__}."
+        raise InputError(InputProblem(message, "Give a dlmc.Result, a path or a DataFrame."))
+    path = Path(source)
+    if name == "tentative" and not (path / SUMMARY_FILE).exists() and path.is_dir():
+        return path / "schedules.csv"  # of an earlier response
+    return load_result(path) if path.is_dir() or path.name == SUMMARY_FILE else path
+
+
+def _devices(case: Devices, zone: tzinfo | None, findings: Findings) -> Case | Inputs:
+    """`zone` serves where the case names no time zone."""
+    if isinstance(case, Case):
+        return case
+    if isinstance(case, Mapping):
+        return changed(in_zone(Inputs(), zone), case, findings)
+    if isinstance(case, str | PathLike):
+        file = Path(case, SETTINGS_FILE) if Path(case).is_dir() else Path(case)
+        if file.suffix.lower() == ".toml" and file.is_file():
+            return read_inputs(file, in_zone(Inputs(), zone), _NEEDED_TABLES, findings)
+        return load_case(case)
+    remedy = 'Give a dlmc.Case, the path of a case, or tables by name, as in {"evs": frame}.'
+    raise InputError(InputProblem(f"case is a {type(case).__name__}.", remedy))
+
+
+def _published(source: _Opened, settings: Settings, findings: Findings) -> PublishedPrices:
+    if isinstance(source, Result):
+        cells = cells_of_result(source)
+        if source.status not in ("optimal", "evaluated"):
+            findings.notes.append(f"The prices come from a result that ended {source.status}.")
+    elif isinstance(source, Path):
+        with findings.catching():
+            cells = read_source("prices", source, str(source), settings)
+        findings.raise_problems()
+    else:
+        cells = numbered(source, "prices")
+    clock = Clock(ZoneInfo(settings.time.timezone), settings.time.date_order)
+    published = read_published(cells, clock, settings.prices.location, findings)
+    if isinstance(source, Result):  # a single step does not show its length by its stamps
+        end_s = published.series.start_s + 60 * source.summary["step_minutes"]
+        return replace(published, series=replace(published.series, end_s=end_s))
+    return published
+
+
+def _horizon_of(
+    source: _Opened, published: PublishedPrices, settings: Settings, findings: Findings
+) -> Horizon:
+    if not isinstance(source, Result):
+        return horizon_from(*span(settings, published.series, findings))
+    summary = source.summary
+    start = pd.Timestamp(summary["start"]).tz_convert(summary["timezone"])
+    return horizon_from(start, summary["steps"], summary["step_minutes"])
+
+
+def _tentative_schedule(
+    source: _Opened, fleet: Fleet, horizon: Horizon, date_order: str | None, findings: Findings
+) -> ComplexArray:
+    """Zero where it has no row. Of a result, only the fleet's own devices count."""
+    if isinstance(source, Result):
+        table = source.schedules
+        source = table[table["device"].isin(fleet.names)]
+    rows = read_schedule_rows(source, fleet, horizon, findings, date_order)
+    device, step = rows["device"].to_numpy(), rows["step"].to_numpy()
+    sites = np.array(fleet.sites, object)
+    kva = rows["mva"].to_numpy(np.complex128) * KW_PER_MW
+    columns = {
+        "time": horizon.times[step],
+        "device": np.array(fleet.names, object)[device],
+        "bus": np.where(
+            rows["bus"].isin(sites), rows["bus"], sites[nearest_sites(fleet)[device, step]]
+        ),
+        "p_kw": kva.real,
+        "q_kvar": kva.imag,
+    }
+    if absent := len(set(fleet.capabilities.slot_device.tolist()) - set(device.tolist())):
+        findings.notes.append(
+            f"The tentative schedule has no rows for {absent:,} of the devices; zero is taken."
+        )
+    schedule = slot_power(fleet, horizon.times, pd.DataFrame(columns))
+    return np.zeros(len(fleet.slot_site), np.complex128) if schedule is None else schedule
