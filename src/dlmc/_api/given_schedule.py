@@ -41,7 +41,7 @@ def given_schedule(case: Case, source: str | PathLike[str] | pd.DataFrame) -> Gi
 
     row, slot = _pair_with_slots(rows, wired)
     schedule = _shared_out(fleet, rows["mva"].to_numpy(), row, slot)
-    strays = _strays(rows.drop(index=row), wired)
+    strays = _strays(rows[~rows.index.isin(row)], wired)
     warnings = (
         *findings.notes,
         *_missing_warnings(fleet, slot),

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from dlmc._api.saving import save_result
+from dlmc._case.names import counted
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._results import bus_tables
 from dlmc._results.folder import SUMMARY_FILE, read_result
@@ -25,7 +26,7 @@ class Result(Record):
 
     def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
         """Write the result folder, all or nothing. An earlier result there is replaced."""
-        save_result(self, Path(folder), report=report)
+        save_result(self, Path(folder).expanduser(), report=report)
 
     def degradation_causes(self, bus: str) -> pd.DataFrame:
         """A bus's degradation component, by the transformer that ages and by when it does."""
@@ -51,7 +52,7 @@ class Result(Record):
         return (
             f"<Result {summary['name']!r}: {summary['status']}, {summary['mode']}, cost "
             f"{summary['cost']['total']:,.2f} {summary['currency']}, "
-            f"{len(summary['warnings'])} warning(s)>"
+            f"{counted(len(summary['warnings']), 'warning')}>"
         )
 
     def _repr_html_(self) -> str:
@@ -76,5 +77,5 @@ class Result(Record):
 
 def load_result(folder: str | PathLike[str]) -> Result:
     """Read a result folder that `dlmc solve` or `Result.save` wrote."""
-    path = Path(folder)
+    path = Path(folder).expanduser()
     return Result(read_result(path.parent if path.name == SUMMARY_FILE else path))

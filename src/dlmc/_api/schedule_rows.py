@@ -15,7 +15,6 @@ from dlmc._case.tables import numbered, validate_table
 from dlmc._core.arrays import KW_PER_MW, IntArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
-from dlmc._core.spreadsheet_text import unguard
 from dlmc._devices.fleet import Fleet
 from dlmc._readers.table_file import read_table
 
@@ -53,8 +52,6 @@ def read_schedule_rows(
     if table is None:
         raise InputError(findings.problems)
     table["bus"] = table["bus"].where(table["bus"].notna(), "")
-    if not isinstance(source, pd.DataFrame):
-        table[["device", "bus"]] = table[["device", "bus"]].map(unguard)
     table = _with_clock_times_repeated(table, horizon)
     device, step = _devices(table, fleet, findings), _steps(table, horizon, findings)
     mva = (table["p_kw"] + 1j * table["q_kvar"]) / KW_PER_MW
@@ -121,7 +118,7 @@ def _devices(table: pd.DataFrame, fleet: Fleet, findings: Findings) -> IntArray:
 def _steps(table: pd.DataFrame, horizon: Horizon, findings: Findings) -> IntArray:
     times = pd.DatetimeIndex(pd.to_datetime(table["time"], utc=True))
     step = horizon.times.get_indexer(times).astype(np.int64)
-    inside = (times >= horizon.times[0]) & (times < horizon.end)
+    inside = np.asarray((times >= horizon.times[0]) & (times < horizon.end))
     _column(table, "time", findings).reject(
         np.flatnonzero(inside & (step < 0)),
         "{} is not the start of a step.",

@@ -131,8 +131,8 @@ def _solve_ac(
 ) -> Solution:
     from dlmc._methods.ac.solve import solve_ac
 
-    problem = to_problem(case)
-    schedule = start and slot_power(problem.fleet, case.horizon.times, start.schedules)
+    problem, times = to_problem(case), case.horizon.times
+    schedule = None if start is None else slot_power(problem.fleet, times, start.schedules)
     return solve_ac(problem, with_aging=with_aging, start=schedule, progress=progress)
 
 

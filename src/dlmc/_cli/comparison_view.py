@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from dlmc._cli.outcome import EXIT_CODES
 from dlmc._cli.result_view import money, show_files, show_status
 from dlmc._cli.terminal import say, show_table
 
@@ -18,17 +19,18 @@ _CHANGES = {
 def show_comparison(summary: dict[str, Any], folder: Path) -> None:
     modes = summary["modes"]
     changes = [key for key in _CHANGES if key != "wear_change" or any(row[key] for row in modes)]
-    header = ["mode", "status", *(_CHANGES[key] for key in changes), "life, h", "broken"]
+    header = ["mode", *(_CHANGES[key] for key in changes), "life lost, h", "violations", ""]
 
-    def figures(row: dict[str, Any]) -> list[str]:
+    def cells(row: dict[str, Any]) -> list[str]:
         if row["total_cost"] is None:
-            return []
-        costs = [money(row[key], sign="+") for key in changes]
-        return [*costs, f"{row['loss_of_life_h']:,.1f}", f"{row['violations']:,}"]
+            figures = ["-"] * (len(changes) + 2)
+        else:
+            figures = [money(row[key], sign="+") for key in changes]
+            figures += [f"{row['loss_of_life_h']:,.1f}", f"{row['violations']:,}"]
+        return [row["mode"], *figures, row["status"] if EXIT_CODES[row["status"]] else ""]
 
     show_status(summary, summary["method"])
     base = f"{money(modes[0]['total_cost'])} {summary['currency']}"
-    say(f"\nChange in cost against {base} with no devices; life lost; broken limits", "bold")
-    rows = ([row["mode"], row["status"], *figures(row)] for row in modes)
-    show_table(header, rows, "<<".ljust(len(header), ">"))
+    say(f"\nChange in cost from {base} with no devices", "bold")
+    show_table(header, map(cells, modes), "<" + ">" * (len(header) - 2) + "<")
     show_files(folder)

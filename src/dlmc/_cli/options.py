@@ -30,13 +30,14 @@ CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help=_CASE, show_d
 OptionalCase = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[CASE]", help=f"{_CASE} Without it, the bundled example.", show_default=False
+        metavar="CASE", help=f"{_CASE} Without it, the bundled example.", show_default=False
     ),
 ]
 MethodOption = Annotated[
     Method,
     typer.Option(
         "--method",
+        metavar="METHOD",
         case_sensitive=False,
         help="ac: exact physics, any feeder. socp: the cone relaxation, balanced radial feeders.",
     ),

@@ -8,7 +8,6 @@ import typer
 from dlmc._cli import terminal
 
 BAD_INPUT = 2
-INTERRUPTED = 130
 EXIT_CODES = {"optimal": 0, "evaluated": 0, "infeasible": 3, "inexact": 4, "not_converged": 4}
 
 

@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from dlmc._cli.outcome import EXIT_CODES
 from dlmc._cli.terminal import say, show_table
-from dlmc._pricing.assessment import COMPONENTS
 from dlmc._results.record import Record
 
 _ROWS = 3
-_REASONS = 3
-_STATUS_STYLES = {"optimal": "bold green", "evaluated": "bold green"}
+_CAUSES = ("substation", "losses", "voltage", "ampacity", "degradation")
 
 
 def show_result(result: Record, folder: Path) -> None:
@@ -27,7 +26,7 @@ def show_result(result: Record, folder: Path) -> None:
 
 def show_status(summary: dict[str, Any], how: str) -> None:
     status = summary["status"]
-    say(f"{summary['name']}: {status} ({how})", _STATUS_STYLES.get(status, "bold red"))
+    say(f"{summary['name']}: {status} ({how})", "bold red" if EXIT_CODES[status] else "bold green")
     if summary["message"]:
         say(summary["message"])
 
@@ -77,26 +76,23 @@ def _show_transformers(transformers: pd.DataFrame, summary: dict[str, Any]) -> N
 
 
 def _show_prices(result: Record, currency: str, stamp: str) -> None:
-    say(f"\nPrices in {currency} per MWh (P) and per Mvarh (Q)", "bold")
-    rows = []
+    """The extreme prices, with the causes that add up to them."""
+    extremes = {}
     for power, prices in (("P", result.p_dlmc), ("Q", result.q_dlmc)):
-        total = prices["total"]
-        for extreme, row in (("highest", total.argmax()), ("lowest", total.argmin())):
-            price = prices.iloc[row]
-            where = f"{_place(price['bus'], price['phase'])}, {price['time']:{stamp}}"
-            rows.append((f"{extreme} {power}", money(price["total"]), where, _reasons(price)))
-    show_table((), rows, "<><<")
-
-
-def _reasons(price: "pd.Series[Any]") -> str:
-    """The largest components of a price."""
-    largest = sorted(COMPONENTS, key=lambda name: -abs(price[name]))[:_REASONS]
-    noticeable = max(0.005, 0.02 * abs(price[largest[0]]))
-    return ", ".join(
-        f"{name.replace('_', ' ')} {money(price[name])}"
-        for name in largest
-        if abs(price[name]) >= noticeable
+        prices["losses"] = prices["real_losses"] + prices["reactive_losses"]
+        extremes[f"highest {power}"] = prices.iloc[prices["total"].argmax()]
+        extremes[f"lowest {power}"] = prices.iloc[prices["total"].argmin()]
+    causes = [name for name in _CAUSES if any(round(p[name], 2) for p in extremes.values())]
+    rows = (
+        (
+            title,
+            f"{_place(price['bus'], price['phase'])}, {price['time']:{stamp}}",
+            *(money(price[name]) for name in ("total", *causes)),
+        )
+        for title, price in extremes.items()
     )
+    say(f"\nPrices in {currency} per MWh (P) and per Mvarh (Q)", "bold")
+    show_table(("", "", "total", *causes), rows, "<<>" + ">" * len(causes))
 
 
 def _show_limits(result: Record, limits: dict[str, int], stamp: str) -> None:

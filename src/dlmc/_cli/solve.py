@@ -24,7 +24,9 @@ _REPEAT = "Repeat it for more buses."
 
 def solve(
     case: options.OptionalCase = None,
-    mode: Annotated[Mode, typer.Option(case_sensitive=False, help=_MODES)] = Mode.FULL_OPT,
+    mode: Annotated[
+        Mode, typer.Option("--mode", metavar="MODE", case_sensitive=False, help=_MODES)
+    ] = Mode.FULL_OPT,
     method: options.MethodOption = Method.AC,
     schedules: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Price this schedule as it is.")

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich.console import Console
-from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
 from dlmc._core.errors import InputError
@@ -49,13 +47,20 @@ def notify(text: str, style: str = "") -> None:
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:
-    """An indented table. `align` has `<` or `>` for each column; an empty header is left out."""
-    table = Table(box=None, pad_edge=False, show_header=bool(header), header_style="dim")
-    for title, side in zip(header or [""] * len(align), align, strict=True):
-        table.add_column(plain(title), justify="left" if side == "<" else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(plain(cell.replace("\n", "\\n")) for cell in row))
-    stdout.print(Padding(table, (0, 0, 0, 2), expand=False))
+    """An indented table. `align` has `<` or `>` for each column; an empty header is left out.
+
+    Cells are never cut or folded, as those of Rich's own tables are: half a number misleads.
+    """
+    lines = [[plain(title, "dim") for title in header]] if header else []
+    lines += [[plain(cell.replace("\n", "\\n")) for cell in row] for row in rows]
+    for side, column in zip(align, zip(*lines, strict=True), strict=True):
+        width = max(cell.cell_len for cell in column)
+        for cell in column:
+            cell.align("left" if side == "<" else "right", width)
+    for cells in lines:
+        line = Text("  ").join([Text(), *cells])
+        line.rstrip()
+        stdout.print(line, soft_wrap=True)
 
 
 def show_json(data: dict[str, Any]) -> None:

@@ -1,11 +1,11 @@
 """Tables about one bus, made on request because they would be too large for every bus."""
 
 from collections.abc import Callable
-from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
+from dlmc._case.names import choose_from
 from dlmc._core.arrays import KW_PER_MW, IntArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._network.model import Network
@@ -32,9 +32,7 @@ def phase_nodes_at(network: Network, bus: str) -> IntArray:
     if name not in names and name.lower() in names:
         name = name.lower()
     if name not in names:
-        close = get_close_matches(name, names, n=1)
-        remedy = f'Did you mean "{close[0]}"?' if close else "Name a bus that has power."
-        raise InputError(InputProblem(f'The feeder has no bus "{name}".', remedy))
+        raise InputError(InputProblem(f'The feeder has no bus "{name}".', choose_from(name, names)))
     at_bus = np.flatnonzero((nodes.bus == names.index(name)) & nodes.is_phase)
     node_of = {str(nodes.phase[node]): node for node in at_bus}
     if not set(conductors) <= set(node_of):

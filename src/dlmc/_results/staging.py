@@ -9,15 +9,16 @@ Each folder written holds a hidden list of its entries. The next output replaces
 """
 
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from uuid import uuid4
 
 from dlmc._core.errors import InputError, InputProblem
 
 MANIFEST = ".dlmc-files"
+_CASE_FILE = "case.toml"
 _ANOTHER_FOLDER = "Choose another output folder."
 
 
@@ -64,10 +65,13 @@ class OutputFolder:
             nearest = next((folder for folder in (path, *path.parents) if folder.exists()), path)
             if nearest.is_file():
                 raise self._refusal(f"{nearest} is a file, not a folder.")
-            with tempfile.TemporaryDirectory(
-                prefix=".dlmc-staging-", dir=nearest, ignore_cleanup_errors=True
-            ) as workspace:
-                yield Path(workspace)
+            # Not from tempfile, whose private permissions Windows would pass on to the output.
+            workspace = nearest / f".dlmc-staging-{uuid4().hex[:8]}"
+            try:
+                workspace.mkdir()
+                yield workspace
+            finally:
+                shutil.rmtree(workspace, ignore_errors=True)
         except OSError as error:
             raise self._refusal(
                 f"cannot be written ({error.strerror or error}). Nothing was changed.",
@@ -81,13 +85,13 @@ class OutputFolder:
     def _refuse_clashes(self, files: Iterable[Path]) -> None:
         if not self.path.is_dir():
             return
-        if self.disposable and (self.path / "case.toml").exists():
-            raise self._refusal("holds a case, and results are kept apart from their input.")
+        inputs = {source.resolve() for source in self.inputs}
+        if self.path.resolve() in inputs or (self.disposable and (self.path / _CASE_FILE).exists()):
+            raise self._refusal("holds a case or other input, and output is kept apart from that.")
         earlier = self._earlier_files()
-        at_risk = {(self.path / file).resolve() for file in (Path(), *earlier)}
-        for source in self.inputs:
-            if source.resolve() in at_risk:
-                raise self._refusal(f"writing here would replace the input {source}.")
+        for file in earlier:
+            if (self.path / file).resolve() in inputs:
+                raise self._refusal(f"writing here would replace the input {self.path / file}.")
         foreign = [str(file) for file in files if file not in earlier and self._is_taken(file)]
         if foreign:
             raise self._refusal(

@@ -1,11 +1,13 @@
 """The content of summary.json."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import dlmc
+from dlmc._case.names import counted, listed
 from dlmc._core.arrays import KW_PER_MW
 from dlmc._results.run import Run
 from dlmc._results.schema import FORMAT
@@ -14,7 +16,6 @@ from dlmc._results.settlement import operator_books
 # Above the first, gas bubbles can form in the oil (IEEE C57.91). The aging law ends at the second.
 BUBBLING_HOT_SPOT_C = 140.0
 FAILING_HOT_SPOT_C = 200.0
-_NAMED_IN_FULL = 10
 
 
 def summarize(run: Run) -> dict[str, Any]:
@@ -84,34 +85,35 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _easing_warnings(run: Run) -> list[str]:
+def _easing_warnings(run: Run) -> Iterator[str]:
     if not run.eased_limits:
-        return []
+        return
     elements = len({limit.element for limit in run.eased_limits})
-    return [
-        f'existing = "allow" was applied: {len(run.eased_limits):,} limit(s) at {elements:,} '
-        "bus(es) or branch(es) were eased, because the feeder breaks or nearly breaks them with "
-        "no devices. eased_limits.csv lists them all."
-    ]
+    yield (
+        f'existing = "allow" was applied, and eased the limits of {counted(elements, "element")} '
+        "that break or nearly break them with no devices. eased_limits.csv lists all "
+        f"{len(run.eased_limits):,}, step by step."
+    )
 
 
-def _heat_warnings(run: Run) -> list[str]:
+def _heat_warnings(run: Run) -> Iterator[str]:
     hot_spot_c = run.physics.hot_spot_c
     peak_c = hot_spot_c.max(axis=1)
-    hot = [unit for unit in np.argsort(-peak_c) if peak_c[unit] > BUBBLING_HOT_SPOT_C]
-    warnings = [
-        f'Transformer "{run.transformer_names[unit]}" reaches a hot spot of {peak_c[unit]:.0f} °C '
-        f"at {run.problem.step_labels[hot_spot_c[unit].argmax()]}. "
-        f"Above {BUBBLING_HOT_SPOT_C:.0f} °C gas bubbles can form in its oil."
-        for unit in hot[:_NAMED_IN_FULL]
-    ]
-    if others := [f"{run.transformer_names[unit]}" for unit in hot[_NAMED_IN_FULL:]]:
-        warnings.append(
-            f"{len(others)} more also pass {BUBBLING_HOT_SPOT_C:.0f} °C: {', '.join(others)}."
+
+    def hotter_than(limit_c: float) -> list[int]:
+        return [unit for unit in np.argsort(-peak_c).tolist() if peak_c[unit] > limit_c]
+
+    if hot := hotter_than(BUBBLING_HOT_SPOT_C):
+        when = run.problem.step_labels[hot_spot_c[hot[0]].argmax()]
+        peaks = [f'"{run.transformer_names[unit]}" {peak_c[unit]:.0f} °C' for unit in hot]
+        peaks[0] += f" at {when}"
+        yield (
+            f"The hot spot passes {BUBBLING_HOT_SPOT_C:.0f} °C, where gas bubbles can form in the "
+            f"oil, in {counted(len(hot), 'transformer')}: {', '.join(peaks)}."
         )
-    if failing := int((peak_c > FAILING_HOT_SPOT_C).sum()):
-        warnings.append(
-            f"{failing} transformer(s) pass {FAILING_HOT_SPOT_C:.0f} °C. Their temperatures, loss "
-            "of life and degradation prices mean failure rather than aging."
+    if failing := hotter_than(FAILING_HOT_SPOT_C):
+        names = listed([f'"{run.transformer_names[unit]}"' for unit in failing])
+        yield (
+            f"Figures past {FAILING_HOT_SPOT_C:.0f} °C mean failure rather than aging. That holds "
+            f"for the loss of life and the degradation prices of {names}."
         )
-    return warnings

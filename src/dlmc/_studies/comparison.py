@@ -68,7 +68,7 @@ class Comparison:
     def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
         """Write comparison.csv and a result folder for each mode, all or nothing."""
         inputs = self._results[NO_DEVICES]._source.inputs
-        with OutputFolder(Path(folder), inputs).staged() as staged:
+        with OutputFolder(Path(folder).expanduser(), inputs).staged() as staged:
             write_csv(self.table, staged / TABLE_FILE)
             write_summary(self._summary, staged)
             for mode, result in self._results.items():
@@ -109,7 +109,7 @@ def compare(
 
 def load_comparison(folder: str | PathLike[str]) -> Comparison:
     """Read a folder that `dlmc compare` or `Comparison.save` wrote."""
-    path = Path(folder)
+    path = Path(folder).expanduser()
     summary = read_summary(path)
     if "modes" not in summary:
         message = "holds one result, not a comparison."
