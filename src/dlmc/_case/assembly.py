@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from dlmc._case.contents import Contents, find_horizon, read_contents
 from dlmc._case.device_parts import check_device_buses, connect_devices, find_fleet
 from dlmc._case.findings import Findings
 from dlmc._case.grid_parts import Grid, find_grid, find_network
-from dlmc._case.inputs import Inputs, changed, in_zone
+from dlmc._case.inputs import Inputs
 from dlmc._case.limits import loading_limits, voltage_limits
 from dlmc._case.load_power import check_profiles
 from dlmc._case.resampling import sample
@@ -105,15 +104,6 @@ def assemble_devices(
     return fleet, horizon, tuple(dict.fromkeys(findings.notes))
 
 
-def devices_from_frames(
-    horizon: Horizon | None = None, **tables_and_settings: Any
-) -> tuple[Fleet, Horizon, tuple[str, ...]]:
-    """As `assemble_devices`, from the keyword arguments that `Case` takes."""
-    findings = Findings()
-    inputs = changed(in_zone(Inputs(), horizon and horizon.times.tz), tables_and_settings, findings)
-    return assemble_devices(inputs, horizon, findings)
-
-
 def _raise_problems(inputs: Inputs, findings: Findings) -> None:
     """A problem with a setting is in the settings' file."""
     findings.problems = [
@@ -151,7 +141,7 @@ def _connections(
 def _price(
     inputs: Inputs, contents: Contents, horizon: Horizon | None, stages: Stages
 ) -> ComplexArray | None:
-    if not contents.has_usable({"prices", "[prices]"}):
+    if not contents.has_usable({"prices", "[prices] start"}):
         return None
     if "prices" not in contents.series:
         stages.findings.reject(
@@ -160,9 +150,9 @@ def _price(
             file=inputs.settings_file,
         )
         return None
-    return horizon and stages.run(
-        "price", _sampled_price, contents.series["prices"], horizon, inputs.settings
-    )
+    if horizon is None:
+        return None
+    return stages.run("price", _sampled_price, contents.series["prices"], horizon, inputs.settings)
 
 
 def _sampled_price(
@@ -184,6 +174,6 @@ def _step_labels(horizon: Horizon, _: Findings) -> tuple[str, ...]:
     """Local times, with the zone's abbreviation where the clocks go back."""
     wall = horizon.times.tz_localize(None)
     labels = np.char.replace(np.datetime_as_string(wall.values, unit="m"), "T", " ").tolist()
-    for step in np.flatnonzero(wall.duplicated(keep=False)):
+    for step in np.flatnonzero(wall.duplicated(keep=False)).tolist():
         labels[step] += f" {horizon.times[step].tzname()}"
     return tuple(labels)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dlmc._case.assembly import Assembly, assemble
 from dlmc._case.findings import Findings
-from dlmc._case.inputs import Inputs, changed, in_zone, zone_of
+from dlmc._case.inputs import blank_inputs, carried_zone, changed
 from dlmc._case.names import counted
 from dlmc._case.settings import Settings
 from dlmc._core.horizon import Horizon
@@ -36,7 +36,7 @@ class Case:
 
     def __init__(self, *, feeder: Feeder | None = None, **tables_and_settings: Any) -> None:
         findings = Findings()
-        inputs = in_zone(Inputs(feeder=feeder), zone_of(tables_and_settings.get("prices")))
+        inputs = blank_inputs(carried_zone(tables_and_settings), feeder)
         self._assembly = assemble(changed(inputs, tables_and_settings, findings), findings)
 
     @classmethod

@@ -62,7 +62,9 @@ def read_contents(inputs: Inputs, stages: Stages) -> Contents:
 
 def find_horizon(inputs: Inputs, contents: Contents, stages: Stages) -> Horizon | None:
     """The earlier case's own object if the steps are the same."""
-    needs = {"[time]"} if inputs.settings.time.start else {"[time]", "[prices]", "prices"}
+    needs = [f"[time] {name}" for name in ("start", "timezone", "step_minutes", "days", "steps")]
+    if inputs.settings.time.start is None:
+        needs += ["prices", "[prices] start"]
     if not contents.has_usable(needs):
         return None
     with stages.findings.catching():

@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 DAY_S = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -55,22 +54,20 @@ class Parts(NamedTuple):
     offset_s: float = np.nan
 
 
-def take_apart(cell: object, zone: tzinfo) -> Parts:
-    """The parts of a cell. `zone` explains abbreviations such as EDT."""
+def as_text(cell: object) -> str:
+    """Dates and times as ISO text. Spreadsheets hold 24:00 as a duration."""
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell).strip()
+
+
+def take_apart(text: str, zone: tzinfo) -> Parts:
+    """The parts of a stamp. `zone` explains abbreviations such as EDT."""
     try:
-        if isinstance(cell, datetime | np.datetime64):
-            return _from_datetime(pd.Timestamp(cell))
-        return _from_text(
-            clock_text(cell) if isinstance(cell, timedelta) else str(cell).strip(), zone
-        )
+        return _from_text(text, zone)
     except (ValueError, OverflowError):
         return Parts()
-
-
-def clock_text(cell: timedelta) -> str:
-    """Spreadsheets hold 24:00 as a duration."""
-    minutes, seconds = divmod(round(cell.total_seconds()), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def _day_number(year: int, month: int, day: int) -> int:

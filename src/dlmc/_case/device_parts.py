@@ -64,11 +64,11 @@ def _available_pu(
     available_pu = np.tile(irradiance_pu, (len(pvs), 1))
     names = list(pvs["profile"][has_profile])
     available_pu[has_profile] = profile_values(names, profiles, horizon, findings)
-    unlit = np.count_nonzero(~has_profile)
+    unlit = int(np.sum(~has_profile))
     if feeder is not None and has_own:
         own_pu = feeder.pv_available_pu(horizon, irradiance_pu.clip(min=0))
         available_pu = np.concatenate([available_pu, own_pu])
-        unlit += np.count_nonzero(~own_pu.any(axis=1))
+        unlit += int(np.sum(~own_pu.any(axis=1)))
     if unlit and not is_known:
         findings.notes.append(
             f"There is no irradiance_pu in the weather, so {counted(unlit, 'PV unit')} "
@@ -90,13 +90,15 @@ def _fleet(
         pvs = _joined(pvs, feeder.pvs, PVS, findings)
         batteries = _joined(batteries, feeder.batteries, BATTERIES, findings)
     try:
-        return build_fleet(evs, pvs, batteries, pv_available_pu=available_pu, horizon=horizon)
+        fleet = build_fleet(evs, pvs, batteries, pv_available_pu=available_pu, horizon=horizon)
     except InputError as error:
         for problem in error.problems:
             if problem.row == _FEEDER_ROW:
                 problem = replace(problem, file="the feeder file", row=None)
             findings.problems.append(in_sheet(problem, evs))
         return None
+    findings.notes += fleet.notes
+    return fleet
 
 
 def _joined(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -75,10 +75,10 @@ class Column:
         return np.asarray(self.table[self.name])
 
     def reject(
-        self, positions: Iterable[int], fault: str, remedy: str | Callable[[str], str]
+        self, positions: Iterable[SupportsInt], fault: str, remedy: str | Callable[[str], str]
     ) -> None:
         """Record one problem per cell. `{}` in the fault stands for the cell's value."""
-        blamed = [position for position in positions if position not in self.rejected]
+        blamed = [position for position in map(int, positions) if position not in self.rejected]
         self.rejected.update(blamed)
         place = {"file": self.table.attrs["file"], "column": self.name}
         for position in blamed[:MOST_PER_COLUMN]:

@@ -36,14 +36,14 @@ class Grid:
 def find_grid(inputs: Inputs, contents: Contents, stages: Stages) -> Grid | None:
     if inputs.feeder is not None:
         return _grid_of_file(inputs.feeder, inputs, contents, stages)
-    if "buses" not in inputs.cells and contents.has_usable({"feeder", "buses", "[network]"}):
+    if "buses" not in inputs.cells and contents.has_usable({"feeder", "buses"}):
         stages.findings.reject(
             "the case has no network.",
             "Give the tables buses, lines, transformers and loads, or set [network] file.",
             file=inputs.settings_file,
         )
         return None
-    if not contents.has_usable({"feeder", "[network]", *_NETWORK_NAMES}):
+    if not contents.has_usable({"feeder", *_NETWORK_NAMES}):
         return None
     tables, network = contents.tables, inputs.settings.network
     # Only what bears on the power flow, so that the feeder outlives other changes.

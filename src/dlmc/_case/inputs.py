@@ -29,7 +29,7 @@ class Inputs:
     """What messages call the place of the settings."""
     notes: tuple[str, ...] = ()
     unusable: frozenset[str] = frozenset()
-    """Tables, `[sections]` and the `feeder` whose problems are already listed."""
+    """What is known to have problems: tables, settings such as `[time] start`, the `feeder`."""
 
 
 def changed(inputs: Inputs, changes: Mapping[str, Any], findings: Findings) -> Inputs:
@@ -58,22 +58,21 @@ def changed(inputs: Inputs, changes: Mapping[str, Any], findings: Findings) -> I
     return replace(inputs, settings=settings, cells=cells, unusable=unusable, settings_file=None)
 
 
-def in_zone(inputs: Inputs, zone: tzinfo | None) -> Inputs:
-    """The inputs with this as their time zone, if it has a name or is a whole number of hours."""
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+def blank_inputs(zone: tzinfo | None, feeder: Feeder | None = None) -> Inputs:
+    """No tables yet. The zone is taken if it has a name or is a whole number of hours off UTC."""
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo, or pytz
     offset = None if zone is None or name else zone.utcoffset(None)
     if offset and offset.total_seconds() % 3600 == 0:
         name = f"Etc/GMT{-offset.total_seconds() / 3600:+.0f}"
-    if name is None:
-        return inputs
-    time = TimeSettings(timezone=name)
-    return replace(inputs, settings=replace(inputs.settings, time=time))
+    time = TimeSettings(timezone=name) if name else TimeSettings()
+    return Inputs(Settings(time=time), feeder=feeder)
 
 
-def zone_of(prices: object) -> tzinfo | None:
-    """The time zone that a DataFrame of prices carries, if any."""
+def carried_zone(arguments: Mapping[str, Any]) -> tzinfo | None:
+    """The time zone of the start or of the prices, where these are objects that have one."""
+    time, prices = arguments.get("time"), arguments.get("prices")
+    zones = [getattr(time.get("start"), "tzinfo", None)] if isinstance(time, Mapping) else []
     table = prices.get("table") if isinstance(prices, Mapping) else prices
-    if not isinstance(table, pd.DataFrame):
-        return None
-    zones = (getattr(dtype, "tz", None) for dtype in (*table.dtypes, table.index.dtype))
+    if isinstance(table, pd.DataFrame):
+        zones += [getattr(dtype, "tz", None) for dtype in (*table.dtypes, table.index.dtype)]
     return next(filter(None, zones), None)

@@ -7,7 +7,7 @@ from dlmc._case.findings import Column, Findings
 from dlmc._case.names import choose_from, counted, listed, positions, quoted
 from dlmc._case.resampling import sample
 from dlmc._case.series import Series
-from dlmc._core.arrays import KW_PER_MW, BoolArray, ComplexArray, FloatArray
+from dlmc._core.arrays import KW_PER_MW, BoolArray, ComplexArray, FloatArray, IntArray
 from dlmc._core.horizon import Horizon
 from dlmc._network.feeder import Feeder
 
@@ -64,7 +64,7 @@ def _own_shapes(feeder: Feeder, stated_mva: ComplexArray, horizon: Horizon) -> C
     return power_mva
 
 
-def _meters(loads: pd.DataFrame, metered: Series, findings: Findings) -> np.ndarray:
+def _meters(loads: pd.DataFrame, metered: Series, findings: Findings) -> IntArray:
     """The column of each load; -1 for none."""
     names = list(loads["load"])
     meter = np.full(len(names), -1)
@@ -80,10 +80,7 @@ def _meters(loads: pd.DataFrame, metered: Series, findings: Findings) -> np.ndar
     if unused:
         findings.notes.append(f"{metered.file}: columns that match no load: {listed(unused)}.")
     if unmetered := [name for name, column in zip(names, meter, strict=True) if column < 0]:
-        findings.notes.append(
-            f"{metered.file} has no column for these loads, which keep their stated power: "
-            f"{listed(unmetered)}."
-        )
+        findings.notes.append(f"{metered.file} has no column for these loads: {listed(unmetered)}.")
     return meter
 
 

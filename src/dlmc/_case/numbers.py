@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,11 @@ def parse_numbers(
     """The number columns of one table; NaN where a cell is blank or is rejected.
 
     `1,234` reads two ways. The cells that read only one way decide: first those of its column,
-    then those of the whole table. `units` says which columns may hold a percent sign.
+    then those of the whole table. A cell may end in its unit, and a ratio in a percent sign.
     """
-    plain = {name: _plain(column.cells) for name, column in columns.items()}
-    if all(values is not None for values in plain.values()):
-        return {name: values for name, values in plain.items() if values is not None}
+    if not any(map(_has_semicolons, columns.values())):
+        with suppress(ValueError, TypeError, OverflowError):
+            return {name: _plain(column.cells) for name, column in columns.items()}
     readings = {
         name: _readings(column.cells, (units or {}).get(name)) for name, column in columns.items()
     }
@@ -45,13 +46,15 @@ def parse_numbers(
     }
 
 
-def _plain(cells: NDArray[Any]) -> FloatArray | None:
+def _has_semicolons(column: Column) -> bool:
+    """Such files mostly come from where 1.234 is more than a thousand."""
+    return column.table.attrs.get("separator") == ";"
+
+
+def _plain(cells: NDArray[Any]) -> FloatArray:
     if cells.dtype.kind not in "fiuO":
-        return None
-    try:
-        return cells.astype(np.float64)
-    except (ValueError, TypeError, OverflowError):
-        return None
+        raise TypeError(cells.dtype)
+    return cells.astype(np.float64)
 
 
 def _is_blank(cell: object) -> bool:
@@ -71,8 +74,10 @@ def _read(cell: object, unit: str | None) -> tuple[float, float]:
     divisor = 1.0
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = f"-{text[1:-1]}"
-    if text.endswith("%") and unit in ("%", "pu", ""):
-        text, divisor = text[:-1].rstrip(), 1.0 if unit == "%" else 100.0
+    if unit and text.lower().endswith(unit.lower()):
+        text = text[: -len(unit)].rstrip()
+    elif text.endswith("%") and unit in ("pu", ""):
+        text, divisor = text[:-1].rstrip(), 100.0
     point = text.replace(",", "") if _WITH_POINT.fullmatch(text) else "nan"
     comma = text.replace(".", "").replace(",", ".") if _WITH_COMMA.fullmatch(text) else "nan"
     return float(point) / divisor, float(comma) / divisor
@@ -87,11 +92,11 @@ def _decimal_marks(readings: FloatArray) -> set[str]:
 def _choose(column: Column, readings: FloatArray, marks: set[str]) -> FloatArray:
     point, comma = readings.T
     first, second = (comma, point) if marks == {","} else (point, comma)
-    values = np.where(np.isnan(first), second, first)
+    values: FloatArray = np.where(np.isnan(first), second, first)
     column.reject(
         (at for at in np.flatnonzero(np.isnan(values)) if not _is_blank(column.cells[at])),
         "{} is not a number.",
-        "Write a plain number, without a unit.",
+        "Write a plain number, in the column's unit.",
     )
     if len(marks) != 1:
         two_ways = np.flatnonzero(np.abs(point - comma) > 0)
@@ -102,4 +107,9 @@ def _choose(column: Column, readings: FloatArray, marks: set[str]) -> FloatArray
             "Leave out the thousands separator, or add a fourth decimal.",
         )
         values[unclear] = np.nan
+        if len(two_ways) and not unclear and _has_semicolons(column):
+            column.findings.notes.append(
+                f"{column.table.attrs['file']}, column {column.name}: the point in "
+                f"{column.cells[two_ways[0]]} is read as a decimal mark, not a thousands separator."
+            )
     return values

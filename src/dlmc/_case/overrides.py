@@ -73,8 +73,8 @@ def _own_positions(
 
 def _differs(own: NDArray[Any], given: NDArray[Any], field: Field) -> NDArray[np.bool_]:
     if field.kind == "number":
-        return ~np.isclose(own, given, rtol=1e-4)
-    return np.char.lower(own.astype(str)) != np.char.lower(given.astype(str))
+        return np.logical_not(np.isclose(own, given, rtol=1e-4))
+    return np.char.not_equal(np.char.lower(own.astype(str)), np.char.lower(given.astype(str)))
 
 
 def adjusted(
@@ -92,9 +92,10 @@ def adjusted(
         findings.notes.append(
             f"A new kva changes the rating but not the impedance of: {listed(list(rerated))}."
         )
+    bus_data: dict[str, Any] = {name: buses[name].to_numpy() for name in BUSES.overrides}
     return replace(
         network,
-        buses=replace(network.buses, **{name: buses[name].to_numpy() for name in BUSES.overrides}),
+        buses=replace(network.buses, **bus_data),
         branches=tuple(
             replace(branch, gauges=branch.gauges * rerated[branch.name])
             if branch.name in rerated

@@ -89,7 +89,7 @@ def _repeated_s(series: Series, utc_s: FloatArray) -> FloatArray:
 def _means(series: Series, columns: Sequence[int], pieces: _Pieces, horizon: Horizon) -> FloatArray:
     is_held = pieces.row >= 0
     values = np.full((len(columns), len(is_held)), np.nan)
-    values[:, is_held] = series.values[np.ix_(columns, pieces.row[is_held])]
+    values[:, is_held] = series.values[np.ix_(np.array(columns, int), pieces.row[is_held])]
     share = np.diff(pieces.edge_s) / (60 * horizon.step_minutes)
     firsts = np.searchsorted(pieces.edge_s, _step_edges_s(horizon)[:-1])
     return np.add.reduceat(values * share, firsts, axis=1)
@@ -137,9 +137,9 @@ def _coverage_remedy(series: Series) -> str:
 def _reject_blanks(
     series: Series, columns: Sequence[int], rows: IntArray, findings: Findings
 ) -> None:
-    is_blank = np.isnan(series.values[np.ix_(columns, rows)])
+    is_blank = np.isnan(series.values[np.ix_(np.array(columns, int), rows)])
     for position in np.flatnonzero(is_blank.any(axis=0))[:_MOST_GAPS]:
-        names = [series.names[columns[at]] for at in np.flatnonzero(is_blank[:, position])]
+        names = [series.names[columns[at]] for at in np.flatnonzero(is_blank[:, position]).tolist()]
         start = to_moments(series.start_s[rows[[position]]], series.zone)[0]
         when = "" if series.repeats == "daily" else f" for {start:{_LABEL}}"
         problem = InputProblem(

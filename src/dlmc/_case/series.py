@@ -10,11 +10,12 @@ import pandas as pd
 from dlmc._case.fields import Field, TableSpec
 from dlmc._case.findings import Column, Findings
 from dlmc._case.headers import match_header, note_odd_unit
-from dlmc._case.names import choose_from, counted, listed, positions, quoted
+from dlmc._case.names import counted, likely, listed, positions, quoted
 from dlmc._case.stamps import Clock, to_clock_time, to_moments
 from dlmc._case.tables import as_name, checked_numbers
 from dlmc._case.time_columns import RowTimes, row_lengths, row_times, time_headers
 from dlmc._core.arrays import FloatArray, IntArray
+from dlmc._core.errors import InputError, InputProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ def compacted(cells: pd.DataFrame, spec: TableSpec) -> pd.DataFrame:
     numbers = _numbers(
         cells, dict.fromkeys(cells.columns.drop(times), spec.other_columns), findings
     )
-    if findings.problems:
+    if findings.problems or findings.notes:
         return cells
     result = pd.DataFrame({**{name: cells[name] for name in times}, **numbers}, index=cells.index)
     result.attrs = cells.attrs
@@ -77,10 +78,7 @@ def validate_series(
             findings.reject("has no rows.", "Add one for each step.", file=file)
         return None
     if any(field.name == "location" for field in spec.fields):
-        located = _at_location(cells, spec.key, location, findings)
-        if located is None:
-            return None
-        cells = located
+        cells = _at_location(cells, spec.key, location, findings)
     times = row_times(cells, clock, findings)
     numbers = _value_columns(cells.drop(columns=time_headers(cells)), spec, findings)
     if times is None or numbers is None:
@@ -105,34 +103,37 @@ def validate_series(
 
 def _at_location(
     cells: pd.DataFrame, value: str, location: str | None, findings: Findings
-) -> pd.DataFrame | None:
+) -> pd.DataFrame:
     """The rows or the column of the chosen location."""
-    file, headers = cells.attrs["file"], list(cells.columns)
-    named, own = positions(["location", value], headers)
+    file, headers, times = cells.attrs["file"], list(cells.columns), time_headers(cells)
+    named, own, reactive = positions(["location", value, "price_per_mvarh"], headers)
     if named is not None:
-        of_row = np.array([as_name(cell) or "" for cell in cells[headers[named]]], dtype=object)
-        options = sorted(set(of_row))
-    else:
-        options = [header for header in headers if header not in time_headers(cells)]
-    [chosen] = positions([location], options) if location else [None]
-    if named is None and chosen is None and (own is not None or len(options) < 2):
-        if location:
-            findings.notes.append(f"{file} holds no locations, so [prices] location is not used.")
-        return cells
-    if chosen is None and (location or len(options) > 1):
-        fault = f"has no location {quoted(location)}" if location else "holds several locations"
-        if named is None and not location:
-            fault = f"has no column {value}"
-        remedy = f"Set [prices] location to one of: {listed(options, 40)}."
-        hint = choose_from(location, options) if location else ""
-        findings.reject(f"{fault}.", f"{hint} {remedy}" if "?" in hint else remedy, file=file)
-        return None
-    name = options[chosen or 0]
-    if named is not None:
-        return cells[of_row == name].drop(columns=headers[named])
-    [reactive] = positions(["price_per_mvarh"], headers)
-    kept = [*time_headers(cells), name, *([] if reactive is None else [headers[reactive]])]
-    return cells[kept].rename(columns={name: value})
+        of_row = np.array([as_name(cell) or "" for cell in cells.iloc[:, named]], dtype=object)
+        name = _chosen(sorted(set(of_row)), location, file)
+        return cells.iloc[np.flatnonzero(of_row == name)].drop(columns=headers[named])
+    shared = times if reactive is None else [*times, headers[reactive]]
+    options = [header for header in headers if header not in shared]
+    is_column = location is not None and positions([location], options) != [None]
+    if is_column or (own is None and len(options) > 1):
+        name = _chosen(options, location, file)
+        return cells[[*shared, name]].rename(columns={name: value})
+    if location:
+        findings.notes.append(f"{file} holds no locations, so [prices] location is not used.")
+    return cells
+
+
+def _chosen(options: list[str], location: str | None, file: str) -> str:
+    remedy = f"Set [prices] location to one of: {listed(options, 40)}."
+    if location is None:
+        if len(options) == 1:
+            return options[0]
+        raise InputError(InputProblem("holds several locations or price columns.", remedy, file))
+    [position] = positions([location], options)
+    if position is not None:
+        return options[position]
+    if guess := likely(location, options):
+        remedy = f"Did you mean {quoted(guess)}? {remedy}"
+    raise InputError(InputProblem(f"has no location {quoted(location)}.", remedy, file))
 
 
 def _value_columns(

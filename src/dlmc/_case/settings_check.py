@@ -1,7 +1,7 @@
 """Checks a user's settings against their declarations."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta, timezone
 from itertools import pairwise
 from numbers import Real
@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from dlmc._case.date_text import DAY_S, take_apart
+from dlmc._case.date_text import DAY_S, as_text, take_apart
 from dlmc._case.fields import Field, declared
 from dlmc._case.findings import Findings
 from dlmc._case.names import choose_from, likely, quoted
 from dlmc._case.settings import FORMAT, SECTIONS, Settings
+from dlmc._case.table_fields import TABLES
 from dlmc._core.errors import InputError, InputProblem
 
 
@@ -25,19 +26,16 @@ class _Unfit(Exception):
 def apply_settings(
     base: Settings, changes: Mapping[str, Any], file: str | None, findings: Findings
 ) -> tuple[Settings, frozenset[str]]:
-    """The changed settings, and the `[sections]` with problems. None gives the default."""
+    """The changed settings, and those in doubt, such as `[time] start`. None gives the default."""
     _refuse_newer_format(changes.get("format"), file)
+    checker = _Checker(file, findings)
     top = {key: value for key, value in changes.items() if key not in SECTIONS}
-    settings: Settings = _changed(base, top, "", file, findings)
-    broken = set()
-    for name in SECTIONS:
-        if name in changes:
-            known = len(findings.problems)
-            section = _section(getattr(base, name), changes[name], name, file, findings)
-            settings = replace(settings, **{name: section})
-            if len(findings.problems) > known:
-                broken.add(f"[{name}]")
-    return settings, frozenset(broken)
+    sections = {
+        name: checker.section(getattr(base, name), changes[name], name)
+        for name in SECTIONS
+        if name in changes
+    }
+    return replace(checker.changed(base, top, ""), **sections), frozenset(checker.doubtful)
 
 
 def _refuse_newer_format(number: object, file: str | None) -> None:
@@ -47,45 +45,61 @@ def _refuse_newer_format(number: object, file: str | None) -> None:
         raise InputError(InputProblem(message, "Upgrade: pip install --upgrade dlmc", file))
 
 
-def _section(base: Any, changes: object, name: str, file: str | None, findings: Findings) -> Any:
-    if changes is None:
-        return type(base)()
-    if not isinstance(changes, Mapping):
-        remedy = f"Write [{name}] above its settings. In Python, give a dict."
-        findings.reject(f"{quoted(changes)} is not a section.", remedy, file=file, subject=name)
-        return base
-    if name == "time":
-        lengths = [key for key in ("days", "steps") if changes.get(key) is not None]
-        if len(lengths) == 2:
-            findings.reject("has both days and steps.", "Keep one.", file=file, subject="[time]")
-        if lengths:
-            base = replace(base, days=None, steps=None)
-    return _changed(base, changes, f"[{name}] ", file, findings)
+@dataclass
+class _Checker:
+    file: str | None
+    findings: Findings
+    doubtful: set[str] = field(default_factory=set)
 
+    def section(self, base: Any, changes: object, name: str) -> Any:
+        if changes is None:
+            return type(base)()
+        if not isinstance(changes, Mapping):
+            remedy = f"Write [{name}] above its settings. In Python, give a dict."
+            self._reject(name, f"{quoted(changes)} is not a section.", remedy)
+            self.doubtful.update(f"[{name}] {setting.name}" for setting in declared(type(base)))
+            return base
+        if name == "time":
+            lengths = [key for key in ("days", "steps") if changes.get(key) is not None]
+            if len(lengths) == 2:
+                self._reject("[time]", "has both days and steps.", "Keep one.")
+            if lengths:
+                base = replace(base, days=None, steps=None)
+        return self.changed(base, changes, f"[{name}] ")
 
-def _changed(
-    base: Any, changes: Mapping[str, Any], prefix: str, file: str | None, findings: Findings
-) -> Any:
-    fields = {field.name: field for field in declared(type(base))}
-    values = {}
-    for key, value in changes.items():
-        try:
-            if key not in fields:
-                raise _Unfit("is not a known key.", _key_remedy(str(key), list(fields), prefix))
-            field = fields[key]
-            values[key] = field.default if value is None else _CONVERTERS[field.kind](value, field)
-        except _Unfit as unfit:
-            findings.reject(*unfit.args, file=file, subject=f"{prefix}{key}")
-    return replace(base, **values)
+    def changed(self, base: Any, changes: Mapping[str, Any], prefix: str) -> Any:
+        settings = {setting.name: setting for setting in declared(type(base))}
+        values = {}
+        for key, value in changes.items():
+            try:
+                if key not in settings:
+                    raise _Unfit("is not a known key.", self._remedy(str(key), settings, prefix))
+                setting = settings[key]
+                convert = _CONVERTERS[setting.kind]
+                values[key] = setting.default if value is None else convert(value, setting)
+            except _Unfit as unfit:
+                self._reject(f"{prefix}{key}", *unfit.args)
+                self.doubtful.add(f"{prefix}{likely(str(key), settings)}")
+        return replace(base, **values)
 
+    def _remedy(self, key: str, own: Iterable[str], prefix: str) -> str:
+        """For an unknown key."""
+        homes = [
+            f"under [{name}]"
+            for name, section in SECTIONS.items()
+            if any(key == setting.name for setting in declared(section))
+        ]
+        if key in TABLES and self.file:
+            homes.append("under [files]")
+        if any(key == setting.name for setting in declared(Settings)):
+            homes.append("at the top, before the first section")
+        if homes:
+            return f"It belongs {' or '.join(homes)}."
+        neighbors = () if prefix else (*SECTIONS, *(["files"] if self.file else TABLES))
+        return choose_from(key, [*own, *neighbors])
 
-def _key_remedy(key: str, own: list[str], prefix: str) -> str:
-    homes = {field.name: name for name, kind in SECTIONS.items() for field in declared(kind)}
-    if key in homes:
-        return f"It belongs under [{homes[key]}]."
-    if key in (field.name for field in declared(Settings)):
-        return "It belongs at the top, before the first section."
-    return choose_from(key, own if prefix else [*own, *SECTIONS, "files"])
+    def _reject(self, subject: str, fault: str, remedy: str) -> None:
+        self.findings.reject(fault, remedy, file=self.file, subject=subject)
 
 
 def _text(value: object, _: Field) -> str:
@@ -94,33 +108,33 @@ def _text(value: object, _: Field) -> str:
     return str(value).strip()
 
 
-def _number(value: object, field: Field) -> float:
+def _number(value: object, setting: Field) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise _Unfit(f"{quoted(value)} is not a number.", "Give a number, without quotes or unit.")
-    if not field.bounds.holds(float(value)):
-        raise _Unfit(f"{value} is out of range.", f"It must be {field.bounds}.")
+    if not setting.bounds.holds(float(value)):
+        raise _Unfit(f"{value} is out of range.", f"It must be {setting.bounds}.")
     return float(value)
 
 
-def _integer(value: object, field: Field) -> int:
-    number = _number(value, field)
+def _integer(value: object, setting: Field) -> int:
+    number = _number(value, setting)
     if not number.is_integer():
         raise _Unfit(f"{value} is not a whole number.", "Round it.")
     return int(number)
 
 
-def _numbers(value: object, field: Field) -> tuple[float, ...]:
+def _numbers(value: object, setting: Field) -> tuple[float, ...]:
     is_list = isinstance(value, list | tuple | range | np.ndarray)
-    numbers = tuple(_number(item, field) for item in np.array(value, object)) if is_list else ()
+    numbers = tuple(_number(item, setting) for item in np.array(value, object)) if is_list else ()
     if len(numbers) < 2 or any(low >= high for low, high in pairwise(numbers)):
         raise _Unfit(f"{value} is not a rising list.", "Give two or more, such as [0, 110, 180].")
     return numbers
 
 
-def _choice(value: object, field: Field) -> str:
-    if str(value).lower() not in field.choices:
+def _choice(value: object, setting: Field) -> str:
+    if str(value).lower() not in setting.choices:
         raise _Unfit(
-            f"{quoted(value)} is not a known value.", choose_from(str(value), field.choices)
+            f"{quoted(value)} is not a known value.", choose_from(str(value), setting.choices)
         )
     return str(value).lower()
 
@@ -136,7 +150,7 @@ def _zone(value: object, _: Field) -> str:
 
 def _moment(value: object, _: Field) -> date:
     """A date, or a datetime if a time of day is given."""
-    parts = take_apart(value, ZoneInfo("UTC"))
+    parts = take_apart(as_text(value), ZoneInfo("UTC"))
     days = {day for day in (parts.day_first, parts.month_first) if not np.isnan(day)}
     if len(days) != 1:
         fault = "is ambiguous: the day or the month could come first" if days else "is not a date"

@@ -43,7 +43,7 @@ def _same(earlier: object, later: object) -> bool:
     if earlier is later or type(earlier) is not type(later):
         return earlier is later
     if isinstance(earlier, pd.DataFrame) and isinstance(later, pd.DataFrame):
-        return earlier.equals(later) and earlier.attrs == later.attrs
+        return earlier.equals(later)
     if isinstance(earlier, np.ndarray) and isinstance(later, np.ndarray):
         return np.array_equal(earlier, later)
     return earlier == later

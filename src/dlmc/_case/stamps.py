@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dlmc._case.date_text import DAY_S, Parts, take_apart
+from dlmc._case.date_text import DAY_S, Parts, as_text, take_apart
 from dlmc._case.findings import Column
 from dlmc._core.arrays import BoolArray, FloatArray
 
@@ -42,6 +42,8 @@ class Stamps:
 
 def parse_stamps(columns: Sequence[Column], clock: Clock) -> list[Stamps]:
     """Read columns that share one spelling of dates. Blank cells are rejected too."""
+    if not columns:
+        return []
     parts = [_parts(column, clock.zone) for column in columns]
     order = clock.date_order or _evident_order(Parts(*np.concatenate(parts, axis=1)))
     return [_stamps(column, part, order) for column, part in zip(columns, parts, strict=True)]
@@ -56,8 +58,9 @@ def _parts(column: Column, zone: tzinfo) -> FloatArray:
         day, second = np.divmod(wall_s, DAY_S)
         offset_s = wall_s - to_seconds(moments) if moments.tz else np.full(len(day), np.nan)
         return np.array([day, day, day, second, offset_s])
-    parts = [take_apart(cell, zone) for cell in column.cells]
-    return np.array(parts, dtype=np.float64).reshape(-1, len(Parts._fields)).T
+    codes, distinct = pd.factorize(np.array(list(map(as_text, column.cells)), dtype=object))
+    parts = np.array([take_apart(text, zone) for text in distinct], dtype=np.float64)
+    return parts.reshape(-1, len(Parts._fields))[codes].T
 
 
 def _evident_order(parts: Parts) -> str | None:

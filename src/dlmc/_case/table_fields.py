@@ -21,7 +21,7 @@ _needed = partial(Field, kind="number", required=True)
 _DEVICE_BUS = _name("bus", meaning="Where it connects. May name conductors, as in `x12.1.2`.")
 _SMALL_KW = Usual(0.2, 2_000, "MW", "W")
 _PLANT_KW = Usual(0.2, 500_000, "MW", "W")
-_LOAD_KW = Usual(0.2, 100_000, "MW", "W")
+_LOAD_KW = Usual(1, 20_000, "MW", "W")
 _EV_KWH = Usual(0.2, 2_000, "MWh", "Wh")
 _TEMPERATURE = Range(-90, 250)
 
@@ -35,7 +35,7 @@ BUSES = TableSpec(
             "kv",
             unit="kV",
             bounds=POSITIVE,
-            usual=Usual(high=200, above="V"),
+            usual=Usual(high=235, above="V"),
             meaning="Rated voltage, line to line.",
         ),
         _number("v_min_pu", unit="pu", bounds=VOLTAGE_LIMIT, meaning="Lower voltage limit."),

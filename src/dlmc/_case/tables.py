@@ -38,7 +38,7 @@ def numbered(frame: pd.DataFrame, file: str) -> pd.DataFrame:
     cells.index = pd.RangeIndex(FIRST_ROW, FIRST_ROW + len(cells))
     cells.attrs = {"file": file, "typical_year": frame.attrs.get("typical_year", False)}
     is_empty = cells.isna().to_numpy().all(axis=1)
-    return cells[~is_empty] if is_empty.any() else cells
+    return cells.iloc[np.flatnonzero(~is_empty)] if is_empty.any() else cells
 
 
 def as_name(cell: Any) -> str | None:
@@ -124,7 +124,7 @@ def _typed(
     numbers = {name: field for name, field in present.items() if field.kind == "number"}
     values: dict[str, NDArray[Any]] = {**checked_numbers(columns, numbers)}
     moments = [columns[name] for name, field in present.items() if field.kind == "moment"]
-    for column, stamps in zip(moments, moments and parse_stamps(moments, clock), strict=True):
+    for column, stamps in zip(moments, parse_stamps(moments, clock), strict=True):
         values[column.name] = to_cells(column, stamps, clock.zone)
     for name, field in present.items():
         if name not in values:

@@ -1,12 +1,13 @@
 """Finds the interval of time that each row of a series stands for."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
-from dlmc._case.date_text import DAY_S
+from dlmc._case.date_text import DAY_S, as_text
 from dlmc._case.findings import Column, Findings
 from dlmc._case.names import folded, listed
 from dlmc._case.stamps import Clock, Stamps, parse_stamps, to_utc_s
@@ -17,6 +18,7 @@ _STARTS = ("time", "timestamp", "datetime", "hourbeginning", "intervalstart", "s
 _ENDS = ("hourending", "intervalend", "intervalending", "timeending", "periodending", "endtime")
 _DATE = "date"
 _UTC = "utc"
+_HOUR_24 = re.compile(r"^24$|(?:^|[\sT])24:00")
 TIME_HEADERS = (*(name + zone for name in (*_STARTS, *_ENDS) for zone in ("", _UTC)), _DATE)
 
 
@@ -81,11 +83,23 @@ def _dated_stamps(column: Column, date_header: str, clock: Clock) -> Stamps | No
     remedy = "Give every row a date, or none of them."
     undated = stamps.is_clock & ~stamps.is_clock.all()
     column.reject(np.flatnonzero(undated), "{} has no date, but other rows have.", remedy)
-    if folded(column.name) == "hour" and any(str(cell).startswith("24") for cell in column.cells):
-        remedy = "Call the column hour_ending if hour 1 ends at 01:00, or else count from 0."
-        column.reject([0], "hours that count from 1 to 24 are ambiguous.", remedy)
-        return None
-    return None if undated.any() or np.isnan(stamps.wall_s).any() else stamps
+    if not folded(column.name).startswith(_ENDS):
+        _question_hour_24(column, stamps)
+    return None if column.rejected or np.isnan(stamps.wall_s).any() else stamps
+
+
+def _question_hour_24(column: Column, stamps: Stamps) -> None:
+    """No step starts at 24:00, so such stamps are probably ends."""
+    midnights = np.flatnonzero(stamps.wall_s % DAY_S == 0)
+    late = [at for at in midnights if _HOUR_24.search(as_text(column.cells[at]))][:1]
+    remedy = "If each stamp marks the end of its step, call the column hour_ending."
+    if late and (stamps.is_clock.all() or folded(column.name) == "hour"):
+        column.reject(late, "no step starts at {}.", f"{remedy} Else count from 0.")
+    elif late:
+        column.findings.notes.append(
+            f"{column.table.attrs['file']}: stamps of 24:00 are read as the start of "
+            f"the next day. {remedy}"
+        )
 
 
 def _in_order(stamps: Stamps, zone: tzinfo) -> FloatArray:
@@ -116,8 +130,8 @@ def _lengths_before(end_s: FloatArray) -> FloatArray:
 def row_lengths(start_s: FloatArray) -> FloatArray:
     """How long each of these sorted, distinct stamps holds.
 
-    That is the series' own spacing, so that a missing row leaves a gap. The spacing may change
-    for a day or more, as when a market goes from hours to quarters.
+    That is the series' own spacing, so that a missing row leaves a gap. The spacing may change,
+    as when a market goes from hours to quarters; to a coarser one only for a day or more.
     """
     if len(start_s) < 2:
         return np.full(len(start_s), float(HOUR_S))
@@ -125,12 +139,15 @@ def row_lengths(start_s: FloatArray) -> FloatArray:
     is_regular = _is_regular(spacing)
     latest = np.maximum.accumulate(np.where(is_regular, np.arange(len(spacing)), -1))
     regular = spacing[np.where(latest < 0, is_regular.argmax(), latest)]
-    return np.append(np.minimum(spacing, regular), regular[-1])
+    lengths = np.minimum(spacing, regular)
+    return np.append(lengths, lengths[-1])
 
 
 def _is_regular(spacing: FloatArray) -> BoolArray:
     values, counts = np.unique(spacing, return_counts=True)
+    usual = values[counts.argmax()]
     run = np.cumsum(np.diff(spacing, prepend=spacing[0]) != 0)
-    run_s = np.bincount(run, weights=spacing)[run]
-    lasts_a_day = (run_s >= 22 * HOUR_S) & (spacing <= HOUR_S)
-    return np.asarray((spacing == values[counts.argmax()]) | lasts_a_day)
+    run_rows = np.bincount(run)[run]
+    stays_finer = (spacing < usual) & (run_rows >= 3)
+    lasts_a_day = (run_rows * spacing >= 22 * HOUR_S) & (spacing <= HOUR_S)
+    return np.asarray((spacing == usual) | stays_finer | lasts_a_day)

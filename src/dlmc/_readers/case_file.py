@@ -1,21 +1,20 @@
 """Opens a case: a folder, a settings file, or a bare feeder."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from dlmc._case.assembly import assemble, assemble_devices
+from dlmc._case.assembly import assemble
 from dlmc._case.case import Case
 from dlmc._case.findings import Findings
-from dlmc._case.inputs import Inputs, in_zone
+from dlmc._case.inputs import Inputs
 from dlmc._case.names import listed
 from dlmc._case.settings import LimitSettings, NetworkSettings, Settings
-from dlmc._case.table_fields import DEVICE_TABLES, TABLES
+from dlmc._case.table_fields import TABLES
 from dlmc._core.errors import InputError, InputProblem
-from dlmc._core.horizon import Horizon
-from dlmc._devices.fleet import Fleet
 from dlmc._network.feeder import Feeder
 from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
 from dlmc._readers.feeder_file import FEEDER_SUFFIXES, read_feeder
@@ -52,40 +51,25 @@ def load_case(path: str | os.PathLike[str] | Any) -> Case:
     return Case._of(assemble(inputs, findings))
 
 
-def load_devices(
-    path: str | os.PathLike[str], horizon: Horizon | None = None
-) -> tuple[Fleet, Horizon, tuple[str, ...]]:
-    """The devices of a case that needs no network and no prices, its horizon, and warnings.
-
-    `horizon` and its time zone serve where the case does not set its own.
-    """
-    file, findings = _case_file(Path(path)), Findings()
-    if file.suffix.lower() in FEEDER_SUFFIXES:
-        return assemble_devices(
-            _around(read_feeder(file, str(file)), file.stem, file), horizon, findings
-        )
-    wanted = {"weather", "profiles", *(spec.name for spec in DEVICE_TABLES)}
-    wanted |= {"prices"} if horizon is None else set()
-    inputs = read_inputs(file, in_zone(Inputs(), horizon and horizon.times.tz), wanted, findings)
-    return assemble_devices(inputs, horizon, findings)
-
-
 def _case_file(path: Path) -> Path:
     """The settings or the feeder file that a path stands for."""
-    if os.path.isdir(path):  # noqa: PTH112  (unlike Path.is_dir, it never raises)
-        if os.path.exists(path / SETTINGS_FILE):  # noqa: PTH110
-            return path / SETTINGS_FILE
-        kinds = (".toml", *FEEDER_SUFFIXES)
-        files = sorted(entry.name for entry in path.glob("*") if entry.suffix.lower() in kinds)
-        remedy = (
-            f"Name one of its files: {listed(files)}." if files else "`dlmc init DIR` writes one."
-        )
-        raise refusal(str(path), f"has no {SETTINGS_FILE}.", remedy)
+    with suppress(OSError):  # `check_file` explains it
+        if path.is_dir():
+            return _settings_in(path)
     check_file(path, str(path))
     if path.suffix.lower() not in (".toml", *FEEDER_SUFFIXES):
         remedy = "Give a case folder, a .toml file, or a feeder as .dss, .m or pandapower .json."
         raise refusal(str(path), "is not a case.", remedy)
     return path
+
+
+def _settings_in(folder: Path) -> Path:
+    if (folder / SETTINGS_FILE).exists():
+        return folder / SETTINGS_FILE
+    kinds = (".toml", *FEEDER_SUFFIXES)
+    files = sorted(entry.name for entry in folder.iterdir() if entry.suffix.lower() in kinds)
+    remedy = f"Name one of its files: {listed(files)}." if files else "`dlmc init DIR` writes one."
+    raise refusal(str(folder), f"has no {SETTINGS_FILE}.", remedy)
 
 
 def _feeder_of_net(net: Any) -> Feeder:
@@ -101,7 +85,7 @@ def _around(feeder: Feeder, name: str, file: Path | None) -> Inputs:
     """A case of a bare feeder. It may well break limits on its own."""
     settings = Settings(
         name=name,
-        network=NetworkSettings(file=file and str(file)),
+        network=NetworkSettings(file=str(file) if file else None),
         limits=LimitSettings(existing="allow"),
     )
     files = [file, *getattr(feeder, "files", ())] if file else []

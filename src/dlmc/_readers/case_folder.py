@@ -23,13 +23,15 @@ _TABLE_SUFFIXES = (".csv", ".xlsx")
 
 def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Findings) -> Inputs:
     """The settings in this file, its feeder, and the wanted tables."""
-    content = read_toml(path)
+    content = read_toml(path, findings.notes)
     stated = content.pop("files", {})
     name = path.resolve().parent.name if path.name == SETTINGS_FILE else path.stem
     defaults = replace(base.settings, name=name or base.settings.name)
     settings, broken = apply_settings(defaults, content, path.name, findings)
     unusable, files, cells, feeder = set(broken), [path], {}, None
-    if settings.network.file is not None:
+    if "[network] file" in unusable:
+        unusable.add("feeder")
+    elif settings.network.file is not None:
         with findings.catching():
             feeder_path = _beside(path, settings.network.file)
             feeder = read_feeder(feeder_path, settings.network.file)
@@ -51,10 +53,10 @@ def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Fin
     return Inputs(settings, cells, feeder, distinct, path.name, notes, frozenset(unusable))
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, str(path)), path.name)
+def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
+    text = decode(read_bytes(path, str(path)), path.name, notes)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(re.sub(r"\r(?!\n)", "\n", text))
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"at line (\d+)", str(error))
         remedy = 'Write key = "text" or key = 1.5, once for each key. Use / in paths.'

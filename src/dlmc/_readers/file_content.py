@@ -1,6 +1,7 @@
 """Gets the bytes and the text of a user's file, whatever its encoding."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -14,6 +15,10 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _WESTERN = "cp1252"
+# What spreadsheets on Windows write, by region.
+_CODE_PAGES = [*(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)), "gbk"]
+_SAMPLE_BYTES = 1_000_000
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is no UTF-8
 
 
 def refusal(label: str, fault: str, remedy: str, row: int | None = None) -> InputError:
@@ -52,43 +57,54 @@ def _unreadable(label: str, error: OSError) -> InputError:
     return refusal(label, f"cannot be read ({error.strerror}).", remedy)
 
 
-def decode(content: bytes, label: str) -> str:
-    """The text, in one Unicode form, so that a name is the same in every file."""
+def decode(content: bytes, label: str, notes: list[str] | None = None) -> str:
+    """The text, in one Unicode form, so that a name is the same in every file.
+
+    A note is added if the encoding had to be guessed.
+    """
     try:
-        text = content.decode(_encoding(content))
+        text = content.decode(_unicode_encoding(content))
     except UnicodeError:
-        text = "\0"
-    if "\0" in text.rstrip("\0") or text == "\0":
-        raise refusal(label, "is not a text file.", "Save it as text in UTF-8.")
+        text, encoding = _guessed(content)
+        if notes is not None:
+            notes.append(
+                f"{label} is not in UTF-8, and is read as {encoding}. "
+                "If names look wrong, save it in UTF-8."
+            )
     text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise refusal(label, "is not a text file: it holds NUL bytes.", "Save it as text in UTF-8.")
     return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\ufeff", ""))
 
 
-def _encoding(content: bytes) -> str:
+def _unicode_encoding(content: bytes) -> str:
     for marks, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(marks):
             return encoding
     head = content[:1000]
     if head.count(0) > len(head) / 4:  # UTF-16 without its mark
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeError:
-        return _code_page(content)
     return "utf-8"
 
 
-def _code_page(content: bytes) -> str:
-    """Western text has accented letters here and there; other scripts have whole words of them."""
-    from charset_normalizer import from_bytes
+def _guessed(content: bytes) -> tuple[str, str]:
+    """The text and its encoding."""
+    lines = content[:_SAMPLE_BYTES].splitlines()
+    sample = b"\n".join(line for line in lines if not line.isascii())
+    as_utf8 = sample.decode("utf-8", "replace")
+    stray = as_utf8.count("\ufffd")
+    if sum(not character.isascii() for character in as_utf8) >= 2 * stray:
+        mixed = content.decode("utf-8", "surrogateescape")
+        return _STRAY.sub(_as_western, mixed), f"UTF-8 with some {_WESTERN}"
+    # Western text has accented letters here and there; other scripts have whole words of them.
+    encoding = _WESTERN
+    if re.search(rb"[\x80-\xff]{3}", sample):
+        from charset_normalizer import from_bytes
 
-    sample = b"\n".join(line for line in content[:1_000_000].splitlines() if not line.isascii())
-    is_high = bytes(byte >= 0x80 for byte in sample)
-    if b"\1\1\1" not in is_high:
-        try:
-            content.decode(_WESTERN)
-        except UnicodeError:
-            return "latin-1"
-        return _WESTERN
-    best = from_bytes(sample).best()
-    return best.encoding if best else "latin-1"
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        encoding = best.encoding if best else encoding
+    return content.decode(encoding, "replace"), encoding
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode(_WESTERN, "replace")

@@ -4,13 +4,13 @@ import csv
 import io
 import re
 import zipfile
-from datetime import timedelta
 from itertools import islice
+from typing import Any
 
-from dlmc._case.date_text import clock_text
+from dlmc._case.date_text import as_text
 from dlmc._case.sizes import MAX_FILE_MB, MAX_TABLE_CELLS
 from dlmc._core.spreadsheet_text import unguard
-from dlmc._readers.file_content import decode, refusal
+from dlmc._readers.file_content import refusal
 from dlmc._readers.table_header import HEAD_ROWS, Rows, known_names, usual_width
 
 # Commas come last: where another separator fits as well, they are decimal marks.
@@ -25,8 +25,8 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_EXCEL))
 
 
-def text_rows(content: bytes, keys: set[str], label: str) -> Rows:
-    text = decode(content, label)
+def text_rows(text: str, keys: set[str], label: str) -> tuple[Rows, str]:
+    """The rows, and the separator that was found."""
     stated = re.match(r'"?sep=(.)"?[,;\t]*\r?\n', text, re.IGNORECASE)
     head = text[:_HEAD_CHARACTERS]
     separator = stated[1] if stated else max(_SEPARATORS, key=lambda s: _fitness(head, s, keys))
@@ -47,10 +47,10 @@ def text_rows(content: bytes, keys: set[str], label: str) -> Rows:
     except csv.Error:
         remedy = "Close the quotation mark, or remove it."
         raise refusal(label, "a quoted value does not end.", remedy, number) from None
-    return rows
+    return rows, separator
 
 
-def _reader(text: str, separator: str) -> "csv.Reader":
+def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
 
 
@@ -118,6 +118,4 @@ def _check_unpacked_size(content: bytes, label: str) -> None:
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
-    if isinstance(cell, timedelta):
-        return clock_text(cell)
-    return unguard(str(cell).strip())
+    return unguard(as_text(cell))
