@@ -18,7 +18,7 @@ from dlmc._api.terminal_prices import terminal_prices
 from dlmc._case.assembly import assemble_devices
 from dlmc._case.case import Case
 from dlmc._case.findings import Findings
-from dlmc._case.inputs import Inputs, changed, in_zone, zone_of
+from dlmc._case.inputs import Inputs, blank_inputs, carried_zone, changed
 from dlmc._case.settings import Settings
 from dlmc._case.stamps import Clock
 from dlmc._case.steps import horizon_from, span
@@ -56,8 +56,7 @@ def read_response_inputs(case: Devices, prices: Table, tentative: Table | None) 
     """The horizon is the case's own if it sets one, and else that of the prices."""
     findings = Findings()
     source = _opened(prices, "prices")
-    zone = ZoneInfo(source.summary["timezone"]) if isinstance(source, Result) else zone_of(source)
-    devices = _devices(case, zone, findings)
+    devices = _devices(case, _zone_of(source), findings)
     settings = devices.settings
     published = _published(source, settings, findings)
     if isinstance(devices, Case):
@@ -91,16 +90,22 @@ def _opened(source: Table, name: str) -> _Opened:
     return load_result(path) if path.is_dir() or path.name == SUMMARY_FILE else path
 
 
+def _zone_of(source: _Opened) -> tzinfo | None:
+    if isinstance(source, Result):
+        return ZoneInfo(source.summary["timezone"])
+    return carried_zone({"prices": source})
+
+
 def _devices(case: Devices, zone: tzinfo | None, findings: Findings) -> Case | Inputs:
     """`zone` serves where the case names no time zone."""
     if isinstance(case, Case):
         return case
     if isinstance(case, Mapping):
-        return changed(in_zone(Inputs(), zone), case, findings)
+        return changed(blank_inputs(carried_zone(case) or zone), case, findings)
     if isinstance(case, str | PathLike):
         file = Path(case, SETTINGS_FILE) if Path(case).is_dir() else Path(case)
         if file.suffix.lower() == ".toml" and file.is_file():
-            return read_inputs(file, in_zone(Inputs(), zone), _NEEDED_TABLES, findings)
+            return read_inputs(file, blank_inputs(zone), _NEEDED_TABLES, findings)
         return load_case(case)
     remedy = 'Give a dlmc.Case, the path of a case, or tables by name, as in {"evs": frame}.'
     raise InputError(InputProblem(f"case is a {type(case).__name__}.", remedy))

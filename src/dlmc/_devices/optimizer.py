@@ -31,8 +31,8 @@ Slot: TypeAlias = Any
 Slots: TypeAlias = Any
 
 _ROUNDING = 1e-13  # of energy, as a share of what the slots can move
-_VALUE_RESOLUTION = 1e-15
-_FREE_NEWTON_STEPS = 12
+_VALUE_RESOLUTION, _LONGEST_STEP = 1e-15, 1e3  # of Newton's method, relative to the value
+_FREE_STEPS = 12  # after these, only every other step is Newton's, so that it cannot cycle
 _MOST_STEPS = 200
 
 
@@ -158,11 +158,14 @@ def _balance(slots: Slots, first: int, stop: int, store: _Store, level: float, e
                 slots[t].p_below = slots[t].p
             else:
                 slots[t].p_above = slots[t].p
-        least_step = _VALUE_RESOLUTION * (1 + abs(value))
-        trial = value + np.copysign(max(abs(short) / slope, least_step), short)
-        if not (below < trial < above and (attempt < _FREE_NEWTON_STEPS or attempt % 2)):
+        step = max(abs(short) / slope, _VALUE_RESOLUTION * (1 + abs(value)))
+        trial = value + np.copysign(step, short)
+        tame = step < _LONGEST_STEP * (1 + abs(value)) and (
+            attempt < _FREE_STEPS or attempt % 2 > 0
+        )
+        if not (tame and below < trial < above):
             trial = _mean_marginal_cost(slots, first, stop, store)
-            if not below + least_step < trial < above - least_step:
+            if min(trial - below, above - trial) <= _VALUE_RESOLUTION * (1 + abs(trial)):
                 break
         value = trial
     _fill(slots, first, stop, store, energy, value)
