@@ -12,7 +12,7 @@ from dlmc._case.findings import in_sheet
 from dlmc._core.arrays import KW_PER_MW
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._network.balanced import BalancedFeeder, build_feeder
-from dlmc._network.bus_names import likely_buses, listed, unknown_bus
+from dlmc._network.bus_names import likely_buses, unknown_bus
 from dlmc._network.draft import Draft, Load
 from dlmc._network.model import Branch, Buses, PiSection
 from dlmc._network.sections import pi_branch, rated_current_pu
@@ -77,7 +77,7 @@ def table_feeder(
     transformers: pd.DataFrame,
     loads: pd.DataFrame,
     *,
-    source_bus: str | None,
+    source_bus: str,
     source_voltage_pu: float,
 ) -> BalancedFeeder:
     """Join validated tables into a feeder, or raise InputError with all that does not fit."""
@@ -88,17 +88,17 @@ def table_feeder(
     load_table = _Table.of(loads, "load")
     closed = [row for row in line_table.rows if row.in_service]
     draft.loads += [_load(row, finder) for row in load_table.rows if row.bus in finder.index]
-    if source_bus in finder.index:
-        draft.sources[finder.index[source_bus]] = complex(source_voltage_pu)
-
     problems = [
-        *_source_problems(source_bus, finder),
         *_end_problems(line_table, finder),
         *_mixed_voltages(line_table, finder),
         *_end_problems(unit_table, finder),
         *_shared_names(line_table, unit_table),
         *_unknown_buses(load_table, ("bus",), finder),
     ]
+    if source_bus in finder.index:
+        draft.sources[finder.index[source_bus]] = complex(source_voltage_pu)
+    else:
+        problems.append(replace(finder.unknown(source_bus), subject="[network] source_bus"))
     if problems:
         if draft.sources:
             live = draft.energized(map(finder.likely_ends, closed + unit_table.rows))
@@ -129,15 +129,6 @@ def _transformer(row: Any, finder: _BusFinder) -> Branch:
     mva = row.kva / KW_PER_MW
     section = PiSection(complex(row.r_pct, row.x_pct) / 100 / mva, 1 / row.tap_pu, 0, 0)
     return pi_branch(row.transformer, "transformer", finder.ends(row), section, mva)
-
-
-def _source_problems(source_bus: str | None, finder: _BusFinder) -> Iterator[InputProblem]:
-    subject = "[network] source_bus"
-    if source_bus is None:
-        remedy = f"Name the bus at the substation: one of {listed(finder.names)}."
-        yield InputProblem("no source bus is given.", remedy, subject=subject)
-    elif source_bus not in finder.index:
-        yield replace(finder.unknown(source_bus), subject=subject)
 
 
 def _unknown_buses(

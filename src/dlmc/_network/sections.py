@@ -18,7 +18,7 @@ def rated_current_pu(ampacity_a: float, kv: float) -> float:
 def pi_branch(
     name: str,
     kind: BranchKind,
-    buses: tuple[int, int],
+    buses: tuple[int, ...],
     section: PiSection,
     rated_pu: float = math.nan,
 ) -> Branch:

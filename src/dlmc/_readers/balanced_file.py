@@ -11,6 +11,9 @@ from dlmc._network.draft import Draft
 from dlmc._readers.file_content import decode, read_bytes
 from dlmc._readers.held_voltages import HoldingFeeder
 
+# Far past any real quantity, and still safe to square.
+LARGEST_NUMBER = 1e20
+
 
 def file_text(path: Path) -> str:
     return decode(read_bytes(path, path.name), path.name)

@@ -22,6 +22,10 @@ from dlmc._network.model import GROUND, Leg, Network
 _TOLERANCE_PU = 1e-10
 _MOST_ROUNDS = 30
 _LEAST_SLOPE = 1e-9  # relative; below it, generators on one busbar share the work
+_REMEDY = (
+    "Check their set points and the loads. A transmission grid that is stable only under its "
+    "generators' voltage control cannot be modeled."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +41,14 @@ class HoldingFeeder(BalancedFeeder):
         names = [network.loads.names[load] for load in index]
         target_pu, min_mvar, max_mvar = np.array(list(self.holders.values())).T[..., np.newaxis]
         try:
-            extra_mvar = _holding_mvar(network, network.loads.bus[index], target_pu)
+            extra_mva = _holding_mva(network, network.loads.bus[index], target_pu)
         except CollapseError as collapse:
             when = f"{horizon.times[collapse.step]:%Y-%m-%d %H:%M}"
-            message = f"no power flow at {when} holds the voltage set points of {listed(names)}."
-            remedy = "Check the set points and the loads, or give these generators a fixed power."
-            raise InputError(InputProblem(message, remedy)) from None
+            message = f"at {when}, no steady reactive power holds the voltages of {listed(names)}."
+            raise InputError(InputProblem(message, _REMEDY)) from None
 
         power_mva = network.loads.power_mva.copy()
-        power_mva[index] += 1j * extra_mvar
+        power_mva[index] += extra_mva
         output_mvar = -power_mva[index].imag
         past = ((output_mvar < min_mvar) | (output_mvar > max_mvar)).any(axis=1)
         strained = listed([name for name, is_past in zip(names, past, strict=True) if is_past])
@@ -54,19 +57,19 @@ class HoldingFeeder(BalancedFeeder):
         return replace(network, loads=loads, notes=(note,) if strained else ())
 
 
-def _holding_mvar(network: Network, buses: IntArray, target_pu: FloatArray) -> FloatArray:
+def _holding_mva(network: Network, buses: IntArray, target_pu: FloatArray) -> ComplexArray:
     """(generators, steps) The further reactive withdrawal that meets the targets, by Newton."""
     grid = Grid(network)
     ports = Ports(grid, network.loads, [(Leg(bus, GROUND, 1.0),) for bus in buses.tolist()])
-    mvar = np.zeros((len(buses), network.steps))
-    flow = None
+    extra_mva = np.zeros((len(buses), network.steps), np.complex128)
     for _ in range(_MOST_ROUNDS):
-        flow = solve_flow(grid, ports, 1j * mvar, flow)
+        # From a cold start, as later flows are, so that they find the same solution.
+        flow = solve_flow(grid, ports, extra_mva)
         error_pu = target_pu - np.abs(grid.voltage.read(flow.state)[buses])
         if np.abs(error_pu).max() < _TOLERANCE_PU:
-            return mvar
+            return extra_mva
         inverse = np.linalg.pinv(_voltage_slopes(flow, buses), _LEAST_SLOPE)
-        mvar += np.einsum("tgb,bt->gt", inverse, error_pu)
+        extra_mva += 1j * np.einsum("tgb,bt->gt", inverse, error_pu)
     raise CollapseError(int(np.abs(error_pu).max(axis=0).argmax()), carried_share=0.0)
 
 

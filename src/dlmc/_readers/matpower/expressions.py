@@ -136,7 +136,9 @@ class Evaluator:
         if name in self.variables:
             value = self.variables[name]
             return matrices.select(value, self.subscripts(value)) if has_arguments else value
-        arguments = []
+        if name not in matrices.BUILT_IN:
+            raise ScriptError(f'"{name}" is not defined above, nor a function that is understood')
+        arguments: list[Matrix] = []
         while has_arguments and not self.skip(")"):
             if arguments:
                 self.take(",")

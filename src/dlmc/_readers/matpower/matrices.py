@@ -47,6 +47,7 @@ _FUNCTIONS_BY_ELEMENT: dict[str, Callable[[Matrix], Matrix]] = {
     "tan": np.tan,
 }
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
+BUILT_IN = {*_CONSTANTS, *_FUNCTIONS_BY_ELEMENT, "length", "size", "zeros", "ones"}
 
 
 def scalar(value: float) -> Matrix:
@@ -90,7 +91,7 @@ def call(name: str, arguments: Sequence[Matrix]) -> Matrix:
             shape = max(_single(rows), 0), max(_single(columns), 0)
             _check_size(*shape)
             return np.full((int(shape[0]), int(shape[1])), float(name == "ones"))
-    raise ScriptError(f'"{name}" is not defined above, nor a function that is understood')
+    raise ScriptError(f'"{name}" is not understood with these arguments')
 
 
 def span(first: Matrix, step: Matrix, last: Matrix) -> Matrix:

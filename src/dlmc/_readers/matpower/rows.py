@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._readers.balanced_file import LARGEST_NUMBER
 from dlmc._readers.matpower.columns import BUS_TYPES, COLUMNS
 from dlmc._readers.matpower.script import CaseData
 
@@ -107,8 +108,8 @@ def _bus_problems(buses: list[Row]) -> Iterator[InputProblem]:
 
 def _cell_problems(row: Row, buses: set[float]) -> Iterator[InputProblem]:
     for column, value in row.values.items():
-        if not math.isfinite(value) and column not in _MAY_BE_ANYTHING:
-            yield row.problem(column, f"{value} is not a finite number.", "Enter a number.")
+        if not abs(value) < LARGEST_NUMBER and column not in _MAY_BE_ANYTHING:
+            yield row.problem(column, f"{value:g} is not a usable number.", "Correct it.")
         elif column in _NOT_NEGATIVE and value < 0:
             yield row.problem(column, f"{value:g} is negative.", "Enter 0 where there is none.")
         elif column in _BUS_REFERENCES and value not in buses:

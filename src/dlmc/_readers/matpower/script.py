@@ -118,7 +118,10 @@ class _Script(Evaluator):
 
     def _assign_whole(self, name: str) -> None:
         is_literal = self.peek().kind == "["
-        self.variables[name] = self.expression()
+        value = self.expression()
+        if any(other.startswith(f"{name}.") for other in self.variables):
+            raise ScriptError(f'it replaces the whole of "{name}"')
+        self.variables[name] = value
         self._row_lines[name] = self.literal_lines if is_literal else []
 
     def _assign_part(self, name: str) -> None:

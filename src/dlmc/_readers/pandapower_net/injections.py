@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections import Counter
 
 from dlmc._core.arrays import KW_PER_MW
 from dlmc._network.draft import Draft, HeldVoltage, Load
@@ -41,7 +42,16 @@ class Injections:
         self._net.visit("asymmetric_load", lambda load: self._add(load, self._summed_mva(load)))
         self._net.visit("asymmetric_sgen", lambda sgen: self._fixed(sgen, -self._summed_mva(sgen)))
         self._net.visit("storage", self._storage)
-        note = self._draft.note
+        self._note_simplifications()
+
+    def _note_simplifications(self) -> None:
+        note, loads = self._draft.note, self._draft.loads
+        loads_at = Counter(load.bus for load in loads)
+        note(
+            "Voltage-dependent loads that share a bus keep their own shares, where pandapower "
+            "applies their mean to the whole bus",
+            [load.name for load in loads if any(load.zip_shares) and loads_at[load.bus] > 1],
+        )
         note("Elements whose fixed power is zero after scaling are left out", self._idle)
         note("Unbalanced elements are summed over their phases, as runpp does", self._summed)
         note("Storage without an energy or a power rating stays at its p_mw", self._unscheduled)

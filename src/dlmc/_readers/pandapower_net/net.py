@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._readers.balanced_file import LARGEST_NUMBER
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,8 @@ class Element:
         if default is not None and column not in self.cells:
             return default
         value = self._float(column)
-        if not math.isfinite(value):
-            raise self.refusal(column, f"{value} is not a finite number.", "Enter a number.")
+        if not abs(value) < LARGEST_NUMBER:
+            raise self.refusal(column, f"{value:g} is not a usable number.", "Correct it.")
         return value
 
     def positive(self, column: str, default: float | None = None) -> float:
