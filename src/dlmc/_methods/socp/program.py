@@ -1,0 +1,144 @@
+"""Full-opt and PQ-opt, put together from their families of equations and solved once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
+from dlmc._devices.fleet import Fleet
+from dlmc._methods.socp import branch_flow
+from dlmc._methods.socp.devices import DeviceBlock, device_block
+from dlmc._methods.socp.limits import LimitBlock
+from dlmc._methods.socp.prices import Duals
+from dlmc._methods.socp.radial import Flow, Radial
+from dlmc._methods.socp.solvers import Residuals, Solver, residuals
+from dlmc._methods.socp.thermal import LinearThermal, ThermalBlock
+from dlmc._pricing.limits import LimitSet
+from dlmc._problem.model import Problem
+
+# Invented losses are negligible below this share of the feeder's peak load and device ratings.
+_NEGLIGIBLE_LOSS_SHARE = 1e-5
+# An accurate answer is this close to each constraint, over the size of its terms, and has a
+# duality gap within this share of the money that changes hands.
+_FEASIBILITY_TOLERANCE = 1e-4
+_COST_SHARE = 1e-6
+_LEAST_COST_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Everything that defines one cone program."""
+
+    problem: Problem
+    feeder: Radial
+    fleet: Fleet
+    """The problem's, or that with some directions fixed."""
+    limits: LimitSet
+    thermal: LinearThermal
+    with_aging: bool
+    elastic_at: FloatArray | None = None
+    """As `LimitBlock` takes it; None for hard limits."""
+    loss_cost: float = 0.0
+    """Per MVAh lost. It chooses among optima, and is no part of the objective reported."""
+
+    @property
+    def unit_gauge(self) -> IntArray:
+        """(units,) The gauge of each transformer that ages."""
+        return np.searchsorted(self.feeder.gauge_branch, self.problem.aging.units.branch)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A solved program."""
+
+    program: Program
+    objective: float
+    """Without the penalty of any limit."""
+    flow: Flow
+    devices: DeviceBlock | None
+    limits: LimitBlock
+    thermal: ThermalBlock | None
+    duals: Duals
+    residuals: Residuals
+
+    @property
+    def schedule(self) -> ComplexArray:
+        return self.devices.schedule() if self.devices else np.zeros(0, np.complex128)
+
+    @property
+    def unit_loading_sq(self) -> FloatArray:
+        """(units, steps) K² by the powers that flow, even where the cone is slack."""
+        feeder = self.program.feeder
+        return np.asarray(feeder.loading_sq(feeder.physical(self.flow))[self.program.unit_gauge])
+
+    @cached_property
+    def invented_mva(self) -> ComplexArray:
+        """(branches, steps) The relaxation gap as losses: (r + jx) · (l − (P² + Q²) / v)."""
+        feeder = self.program.feeder
+        slack = self.flow.current_sq - feeder.physical(self.flow).current_sq
+        return np.asarray(feeder.impedance * np.maximum(slack, 0))
+
+    @property
+    def inexact_steps(self) -> IntArray:
+        negligible_mva = _NEGLIGIBLE_LOSS_SHARE * self.program.feeder.peak_mva
+        return np.flatnonzero(abs(self.invented_mva).sum(axis=0) > negligible_mva)
+
+    @property
+    def cost_tolerance(self) -> float:
+        """What counts as no difference in the objective."""
+        program = self.program
+        dearest = abs(self.duals.balance).max(axis=0)
+        turnover = program.problem.step_h * dearest.sum() * program.feeder.peak_mva
+        return float(_COST_SHARE * turnover + _LEAST_COST_TOLERANCE)
+
+    @property
+    def is_accurate(self) -> bool:
+        feasibility, duality_gap = self.residuals
+        return feasibility <= _FEASIBILITY_TOLERANCE and duality_gap <= self.cost_tolerance
+
+    @property
+    def passes_limits(self) -> bool:
+        """Whether even the penalty could not hold the limits."""
+        return self.is_accurate and bool(self.program.limits.broken(self.limits.values).any())
+
+
+def solve_program(program: Program, solver: Solver) -> Answer | None:
+    """None if the solver finds no answer; `solver.runs` then says why."""
+    problem, feeder, step_h = program.problem, program.feeder, program.problem.step_h
+    flow = branch_flow.flow_variables(feeder)
+    devices = device_block(feeder, program.fleet) if program.fleet.slot_site.size else None
+    demand = (devices.bus_mw, devices.bus_mvar) if devices else (0.0, 0.0)
+    real, reactive = branch_flow.power_balance(feeder, flow, *demand)
+    limits = LimitBlock(feeder, flow, program.limits, program.elastic_at)
+    thermal = None
+    if program.with_aging and program.unit_gauge.size:
+        thermal = ThermalBlock(program.thermal, feeder.loading_sq(flow)[program.unit_gauge])
+
+    cost = branch_flow.substation_cost(feeder, flow, problem.price, step_h)
+    constraints = [
+        real.constraint,
+        reactive.constraint,
+        branch_flow.voltage_drop(feeder, flow),
+        *branch_flow.current_cone(feeder, flow),
+        *limits.constraints,
+    ]
+    for block in filter(None, (devices, thermal)):
+        cost += block.cost
+        constraints += block.constraints
+    penalties = problem.limits.penalty_per_pu_h * limits.excess_pu
+    penalties += program.loss_cost * cp.sum(abs(feeder.impedance[:, 0]) @ flow.current_sq)
+    if not solver.minimize(cost + step_h * penalties, constraints):
+        return None
+
+    rows, per_hour = program.limits, limits.duals / step_h
+    duals = Duals(
+        balance=(real.dual + 1j * reactive.dual) / step_h,
+        voltage=per_hour[rows.voltage_rows],
+        ampacity=per_hour[rows.ampacity_rows],
+    )
+    solved = Flow(*(part.value for part in flow))
+    return Answer(
+        program, float(cost.value), solved, devices, limits, thermal, duals, residuals(constraints)
+    )

@@ -1,0 +1,219 @@
+"""Whether an answer of the cone program is an optimum of the real feeder, and what to tell."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dlmc._core.arrays import KW_PER_MW, FloatArray
+from dlmc._devices.response import regret
+from dlmc._devices.rules import bau_schedule
+from dlmc._methods.fixed import evaluate
+from dlmc._methods.socp.prices import DualPrices
+from dlmc._methods.socp.program import Answer
+from dlmc._methods.socp.solvers import Solver
+from dlmc._methods.socp.thermal import ThermalBlock
+from dlmc._methods.solution import Solution, Status
+from dlmc._pricing.assess import assess
+from dlmc._pricing.assessment import Assessment
+from dlmc._pricing.system import system_of
+from dlmc._problem.model import Problem
+
+# How closely the paper's formulas must give the duals: per MWh, and as a share of the largest.
+_PRICE_TOLERANCE = 0.01
+_PRICE_SHARE = 1e-5
+_STEPS_NAMED = 6
+_TRY_AC = 'Use the method "ac", which has no relaxation.'
+
+
+def unsolved(problem: Problem, solver: Solver) -> Solution:
+    """The result when there is no answer. Raises InputError if the reason is voltage collapse."""
+    return replace(
+        evaluate(problem, bau_schedule(problem.fleet)),
+        status="not_converged",
+        iterations=solver.iterations,
+        message=f"{solver.name} found no answer ({solver.runs[-1].status}), so the schedule and "
+        'prices are those of "bau". Try another solver, or the method "ac".',
+        details=_solver_details(solver),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    answer: Answer
+    relaxed: Answer
+    """Before any direction was fixed. Its objective is a bound on the paper's model."""
+    solver: Solver
+
+    def solution(self) -> Solution:
+        status, message = self._status()
+        return Solution(
+            status,
+            self.answer.schedule,
+            replace(self._exact, prices=self._prices),
+            self.answer.objective,
+            self.solver.iterations,
+            message,
+            tuple(self._warnings(status)),
+            self._details(status),
+        )
+
+    @property
+    def _problem(self) -> Problem:
+        return self.answer.program.problem
+
+    @cached_property
+    def _exact(self) -> Assessment:
+        return assess(self._problem, self.answer.schedule)
+
+    @cached_property
+    def _thermal(self) -> ThermalBlock | None:
+        """Under PQ-opt, the paper's partial Full-opt: the transformers alone, at a given load."""
+        answer = self.answer
+        if answer.thermal or not answer.program.unit_gauge.size:
+            return answer.thermal
+        block = ThermalBlock(answer.program.thermal, answer.unit_loading_sq)
+        if not Solver().minimize(block.cost, block.constraints):
+            raise ArithmeticError("The linear program of the transformers' aging failed.")
+        return block
+
+    @cached_property
+    def _prices(self) -> DualPrices:
+        answer, program, problem = self.answer, self.answer.program, self._problem
+        no_units = np.zeros((4, 0, len(problem.price)))
+        return DualPrices(
+            program.feeder,
+            answer.flow,
+            problem.price,
+            answer.duals,
+            self._thermal.aging_weights() if self._thermal else no_units,
+            program.unit_gauge,
+            program.with_aging,
+            problem.network.loads.leg_node,
+        )
+
+    @cached_property
+    def _excess_pu(self) -> FloatArray:
+        """(rows, steps) How far the exact physics is past each limit, as eased."""
+        system = system_of(self._problem)
+        flow = system.flow(system.site_mva(self.answer.schedule))
+        return system.limits.excess(system.limits.values(flow.state))
+
+    @property
+    def _is_global(self) -> bool:
+        return self.answer.objective <= self.relaxed.objective + self.answer.cost_tolerance
+
+    def _status(self) -> tuple[Status, str]:
+        answer, limits = self.answer, system_of(self._problem).limits
+        broken = self._excess_pu > limits.tolerance
+        priced = answer.program.limits
+        out_of_reach = broken & np.isinf(priced.upper)
+        if out_of_reach.any() or (broken.any() and self.relaxed.passes_limits):
+            message = f"No schedule holds the limits. {self._worst_violation()}"
+            if answer.inexact_steps.size:
+                message += f" Its prices and schedule are unreliable. {self._inexactness()}"
+            return "infeasible", message
+        if answer.inexact_steps.size:
+            return "inexact", self._inexactness()
+        if broken.any():
+            return (
+                "not_converged",
+                f"The schedule breaks a limit. {self._worst_violation()} {_TRY_AC}",
+            )
+        largest = abs(answer.duals.balance).max()
+        if (
+            not answer.is_accurate
+            or self._prices.residual > _PRICE_TOLERANCE + _PRICE_SHARE * largest
+        ):
+            return "not_converged", (
+                f"{self.solver.name} stopped short: its duality gap is "
+                f"{answer.residuals.duality_gap:.2g}, its constraints are off by "
+                f"{answer.residuals.feasibility:.2g} and its prices by {self._prices.residual:.2g} "
+                'per MWh. Try another solver, or the method "ac".'
+            )
+        return "optimal", ""
+
+    def _worst_violation(self) -> str:
+        broken = [found for found in self._exact.physics.violations() if not found.allowed]
+        worst = max(broken, key=lambda found: abs(found.value / found.bound - 1))
+        place = "loading of branch" if worst.limit == "ampacity" else "voltage of bus"
+        return (
+            f'At {self._problem.step_labels[worst.step]} the {place} "{worst.element}" is '
+            f"{worst.value:.4f} pu, {abs(worst.value - worst.bound):.4f} pu past its limit of "
+            f"{worst.bound:g}."
+        )
+
+    def _inexactness(self) -> str:
+        answer, steps = self.answer, self.answer.inexact_steps
+        labels = [self._problem.step_labels[step] for step in steps[:_STEPS_NAMED]]
+        more = f" and {steps.size - _STEPS_NAMED} more steps" if steps.size > _STEPS_NAMED else ""
+        worst = answer.invented_mva[:, steps].sum(axis=0)
+        return (
+            f"The relaxation is not exact: it invents up to {worst.real.max() * KW_PER_MW:,.2f} kW "
+            f"and {abs(worst.imag).max() * KW_PER_MW:,.2f} kvar of losses, at "
+            f"{', '.join(labels)}{more}. The likely cause is {self._cause()}. Its objective and "
+            f"prices are not physical. {_TRY_AC}"
+        )
+
+    def _cause(self) -> str:
+        steps, duals = self.answer.inexact_steps, self.answer.duals
+        price = self._problem.price[steps]
+        if (price.real < 0).any() or (price.imag < 0).any():
+            return "a negative price, at which losses earn money"
+        if duals.voltage[:, steps].max() > _PRICE_TOLERANCE:
+            return "an upper voltage limit, which losses help to hold"
+        if duals.ampacity[:, steps].max(initial=0) > _PRICE_TOLERANCE:
+            return "an ampacity limit under reverse flow, which losses help to hold"
+        if (duals.balance[:, steps].real < -_PRICE_TOLERANCE).any():
+            return "reverse flow that ages a transformer, which losses below it relieve"
+        return "a price of about zero, at which losses cost nothing"
+
+    def _warnings(self, status: Status) -> list[str]:
+        warnings = []
+        if status == "optimal" and not self._is_global:
+            warnings.append(
+                "The relaxation charged and discharged storage at once, so directions were fixed "
+                "and the optimum is only local. No schedule saves more than "
+                f"{self.answer.objective - self.relaxed.objective:.4f} on its objective."
+            )
+        last_c = self.answer.program.thermal.breakpoints_c[-1]
+        if self._thermal and (peak_c := self._thermal.hot_spot_c.max()) > last_c:
+            warnings.append(
+                f"A linearized hot spot reaches {peak_c:.0f} °C, past the last breakpoint at "
+                f"{last_c:g} °C, where the paper's model understates aging and its price. "
+                'Extend [aging] breakpoints_c, or use the method "ac".'
+            )
+        return warnings
+
+    def _details(self, status: Status) -> dict[str, Any]:
+        answer, problem = self.answer, self._problem
+        limits, fleet, excess = system_of(problem).limits, problem.fleet, self._excess_pu
+        slot_node = answer.program.feeder.site_node[fleet.slot_site]
+        price = answer.duals.balance[slot_node, fleet.capabilities.step]
+        error_k = np.zeros(1)
+        if self._thermal:
+            error_k = abs(self._thermal.hot_spot_c - self._exact.physics.hot_spot_c)
+        optimum = "global" if self._is_global else "local"
+        return {
+            "optimum": optimum if status == "optimal" else None,
+            "max_voltage_violation_pu": float(excess[limits.voltage_rows].max(initial=0)),
+            "max_loading_violation_pu": float(excess[limits.ampacity_rows].max(initial=0)),
+            "complementary_slackness": answer.limits.slackness(excess),
+            "equilibrium_gap": float(regret(fleet.capabilities, price, answer.schedule).sum()),
+            "invented_loss_max_kw": float(answer.invented_mva.real.sum(axis=0).max() * KW_PER_MW),
+            "inexact_steps": [problem.step_labels[step] for step in answer.inexact_steps],
+            "hot_spot_error_max_k": float(error_k.max()),
+            "hot_spot_error_mean_k": float(error_k.mean()),
+            "duality_gap": answer.residuals.duality_gap,
+            "price_residual": self._prices.residual,
+            **_solver_details(self.solver),
+        }
+
+
+def _solver_details(solver: Solver) -> dict[str, Any]:
+    return {
+        "solver": solver.name,
+        "solver_calls": len(solver.runs),
+        "solver_seconds": sum(run.seconds for run in solver.runs),
+    }
