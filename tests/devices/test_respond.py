@@ -137,4 +137,5 @@ def test_the_command_reads_a_result_folder_and_never_writes_into_it(result, tmp_
     table = pd.read_csv(tmp_path / "answer" / "schedules.csv")
     assert table.groupby("device")["p_kw"].sum().tolist() == pytest.approx([12, 18])
     refused = run(tmp_path, *arguments, "--out", "day")
-    assert (refused.returncode, "would replace the input" in refused.stderr) == (2, True)
+    assert refused.returncode == 2
+    assert dlmc.load_result(tmp_path / "day").summary == result.summary

@@ -78,7 +78,7 @@ def read_published(
         published = _by_place(cells, clock, findings)
     else:
         series = validate_series(cells, PRICES, clock, location, findings)
-        published = series and PublishedPrices((Place(),), series)
+        published = None if series is None else PublishedPrices((Place(),), series)
     findings.raise_problems()
     assert published
     series = published.series
@@ -121,7 +121,7 @@ def _by_place(cells: pd.DataFrame, clock: Clock, findings: Findings) -> Publishe
 
 def _distinct(table: pd.DataFrame) -> tuple[IntArray, IntArray]:
     """For each row the number of its kind, in order of appearance, and the first of each kind."""
-    kind = table.groupby(list(table.columns), sort=False, dropna=False).ngroup().to_numpy()
+    kind = table.groupby(list(table.columns), sort=False, dropna=False).ngroup().to_numpy(np.int64)
     return kind, np.unique(kind, return_index=True)[1]
 
 

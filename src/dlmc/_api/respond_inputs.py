@@ -70,12 +70,18 @@ def read_response_inputs(case: Devices, prices: Table, tentative: Table | None) 
     if tentative is not None:
         given = _opened(tentative, "tentative")
         anchor = _tentative_schedule(given, fleet, horizon, settings.time.date_order, findings)
+    elif isinstance(source, Result) and source.status == "optimal":
+        findings.notes.append(
+            "At an optimum's prices many schedules cost a device almost the same, and most of them "
+            "do not suit the feeder. Give the result as the tentative schedule to stay near it."
+        )
     fleet, site_price = terminal_prices(fleet, published, horizon, findings)
     currency = source.summary["currency"] if isinstance(source, Result) else settings.currency
     named = [Path(path) for path in (prices, tentative) if isinstance(path, str | PathLike)]
     warnings = tuple(dict.fromkeys(findings.notes))
     paths = (*devices.files, *named)
-    return ResponseInputs(fleet, horizon.times, site_price, anchor, currency, warnings, paths)
+    times = horizon.times.tz_convert(str(horizon.times.tz))  # by its name, as in a result
+    return ResponseInputs(fleet, times, site_price, anchor, currency, warnings, paths)
 
 
 def _opened(source: Table, name: str) -> _Opened:

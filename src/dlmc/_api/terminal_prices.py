@@ -16,7 +16,7 @@ _PHASES = ("1", "2", "3")
 
 
 class _PriceBook:
-    """Names match exactly, or else in lower case, as those from OpenDSS are."""
+    """Buses match exactly, or else in lower case, as those from OpenDSS are."""
 
     def __init__(self, prices: Mapping[Place, ComplexArray]) -> None:
         self._prices = prices
@@ -27,23 +27,26 @@ class _PriceBook:
 
     def offers(self, device: str, site: str) -> Iterator[tuple[ComplexArray, bool]]:
         """The prices that could apply, the most specific first, and whether each is exact."""
-        for place in (Place(device, site), Place(device), Place(bus=site)):
-            for spelling in (place, Place(*map(str.lower, place))):
-                if spelling in self._prices:
-                    yield self._prices[spelling], True
-        for spelling in (site, site.lower()):
-            if spelling in self._phases:
-                yield _spread(list(self._phases[spelling].values()), is_whole_bus=True)
+        spellings = dict.fromkeys((site, site.lower()))
+        yield from self._stated(*(Place(device, bus) for bus in spellings), Place(device))
+        for bus in spellings:
+            yield from self._at_site(bus)
+        yield from self._stated(Place())
+
+    def _stated(self, *places: Place) -> Iterator[tuple[ComplexArray, bool]]:
+        return ((self._prices[place], True) for place in places if place in self._prices)
+
+    def _at_site(self, site: str) -> Iterator[tuple[ComplexArray, bool]]:
+        yield from self._stated(Place(bus=site))
+        if site in self._phases:
+            yield _spread(list(self._phases[site].values()), is_whole_bus=True)
         bus, *conductors = site.split(".")
         named = [conductor for conductor in conductors if conductor in _PHASES]
-        for spelling in (bus, bus.lower()) if named else ():
-            phases = self._phases.get(spelling, {})
-            if all(phase in phases for phase in named):
-                yield _spread([phases[phase] for phase in named], is_whole_bus=False)
-            if Place(bus=spelling) in self._prices and not phases:
-                yield self._prices[Place(bus=spelling)], True
-        if Place() in self._prices:
-            yield self._prices[Place()], True
+        phases = self._phases.get(bus, {})
+        if named and all(phase in phases for phase in named):
+            yield _spread([phases[phase] for phase in named], is_whole_bus=False)
+        elif named and not phases:
+            yield from self._stated(Place(bus=bus))
 
 
 def _spread(prices: list[ComplexArray], *, is_whole_bus: bool) -> tuple[ComplexArray, bool]:

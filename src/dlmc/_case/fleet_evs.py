@@ -7,7 +7,7 @@ import numpy as np
 from dlmc._case.fleet_ev_rows import EvRows, read_ev_rows
 from dlmc._case.fleet_itineraries import plan_itineraries
 from dlmc._case.fleet_rows import DeviceRows
-from dlmc._case.stays import Stays, find_stays, slots_of
+from dlmc._case.stays import Stays, StaySlots, find_stays, stay_slots
 from dlmc._core.arrays import KW_PER_MW, BoolArray
 from dlmc._core.horizon import Horizon
 from dlmc._devices.fleet import Capabilities, Fleet
@@ -22,8 +22,8 @@ def ev_fleet(rows: DeviceRows, horizon: Horizon) -> Fleet:
     plan = plan_itineraries(rows, evs, find_stays(rows, horizon), horizon)
     device_row = np.unique(evs.ev, return_index=True)[1]
     stay_row = plan.stays.row
-    slots = slots_of(plan.stays, horizon)
-    slots = slots._make(field[evs.charger_kva[stay_row[slots.stay]] > 0] for field in slots)
+    slots = stay_slots(plan.stays, horizon)
+    slots = StaySlots._make(field[evs.charger_kva[stay_row[slots.stay]] > 0] for field in slots)
     slot_row = stay_row[slots.stay]
 
     # A charge that only rises needs bounds at departure alone; one that may fall, at every slot.

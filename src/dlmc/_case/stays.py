@@ -72,7 +72,7 @@ def find_stays(rows: DeviceRows, horizon: Horizon) -> Stays:
     return Stays._make(np.concatenate(field) for field in zip(*parts, strict=True))
 
 
-def slots_of(stays: Stays, horizon: Horizon) -> StaySlots:
+def stay_slots(stays: Stays, horizon: Horizon) -> StaySlots:
     """A step that a stay covers in part counts in proportion."""
     step_s = horizon.step_minutes * 60
     # Each stay is two spans: up to the horizon's end, then on from its start.

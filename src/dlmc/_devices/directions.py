@@ -43,7 +43,7 @@ def minimize(
         slots = entries(capabilities.slot_start, devices)
         schedule[slots] = _improve(
             capabilities_of(capabilities, devices),
-            goal._make(field[slots] for field in goal),
+            Objective(goal.price[slots], goal.anchor[slots], goal.weight[slots]),
             schedule[slots],
             _JUMPS_EXPLORED * jump[devices],
             search,

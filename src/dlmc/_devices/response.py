@@ -91,5 +91,7 @@ def best_response(
         cheap = bills(capabilities, price, trial) <= allowed
         schedule = np.where(cheap[device], trial, schedule)
         loose, stiff = np.where(cheap, pull, loose), np.where(cheap, stiff, pull)
+        if np.array_equal(loose, stiff):
+            break
         pull = np.sqrt(loose * stiff)
     return schedule

@@ -23,7 +23,8 @@ def tou_schedule(fleet: Fleet, price_per_mwh: FloatArray) -> ComplexArray:
     """Whatever stores energy takes its cheapest steps, and the earliest of a stay among equals."""
     capabilities = fleet.capabilities
     position = np.arange(len(capabilities.step)) - capabilities.slot_start[capabilities.slot_device]
-    price = price_per_mwh[capabilities.step] + _DELAY_COST_PER_MWH * (position + 1) + 0j
+    delay_cost = _DELAY_COST_PER_MWH * (position + 1)
+    price = (price_per_mwh[capabilities.step] + delay_cost).astype(np.complex128)
     # A little more wear keeps a lossless store from trading on the cost of delay.
     wear = capabilities.wear_per_mwh + _DELAY_COST_PER_MWH * np.diff(capabilities.slot_start)
     weight = 1e-3 * _DELAY_COST_PER_MWH / capabilities.radius_mva
