@@ -38,6 +38,14 @@ def test_stays_that_meet_within_a_step_are_told_apart(tmp_path, mode):
     pd.testing.assert_frame_equal(priced.schedules, result.schedules, atol=1e-5)
 
 
+def test_a_step_at_two_buses_gets_no_more_power_than_is_given(tmp_path):
+    stays = "cab,home,02:00,05:15,9,7\ncab,shop,05:45,08:00,6,7\n"
+    given = pd.DataFrame({"time": ["2025-07-15 05:00"], "device": "cab", "p_kw": 1.5})
+    result = dlmc.solve(write_case(tmp_path, evs=EV_HEADER + stays), schedules=given)
+    p_kw = result.schedules["p_kw"]
+    assert (p_kw.sum(), p_kw.abs().sum()) == pytest.approx((1.5, 1.5))
+
+
 def test_a_hand_written_file_with_clock_times(street, tmp_path):
     file = tmp_path / "mine.csv"
     file.write_text("Time;Device;P kW\n01:00;car;6,5\n02:00;car;6,5\n03:00;car;7\n", "utf-16")

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import dlmc
+from dlmc._results.schema import TABLES
 from support.results import assert_consistent, assert_same, write_case
 
 AWKWARD = ["007", "NA", "=1+1", "-3", "'=x", "'t Hoekje", 'a,"b";c', "Straße 東", "1e3", "x\ny"]
@@ -19,13 +20,16 @@ def saved(solved, tmp_path):
     return tmp_path / "out"
 
 
-def test_edits_do_not_reach_the_result(street):
-    result = dlmc.solve(street, "bau")
+@pytest.mark.parametrize("is_fresh", [True, False])
+def test_edits_do_not_reach_the_result(lane, is_fresh):
+    result = dlmc.solve(lane.replace(limits={"v_min_pu": 0.995, "existing": "allow"}), "bau")
     untouched = pickle.loads(pickle.dumps(result))
-    for name in ("p_dlmc", "substation", "thermal", "feeder_buses"):
+    result = result if is_fresh else pickle.loads(pickle.dumps(result))
+    for name in TABLES:
         table = getattr(result, name)
-        table.iloc[0, -1] = -1.0
-        table.drop(columns=table.columns[0], inplace=True)
+        for column, kind in enumerate(TABLES[name].values()):
+            other = {"time": pd.NaT, "text": "mine", "number": -1.0, "flag": False}[kind]
+            table.iloc[0, column] = other
     result.summary["cost"]["total"] = 0
     result.summary["warnings"].append("mine")
     assert_same(result, untouched)
@@ -62,6 +66,13 @@ def test_a_result_without_devices_survives(street, tmp_path):
     result = dlmc.solve(street.replace(evs=None, pvs=None))
     result.save(tmp_path, report=False)
     assert_same(result, dlmc.load_result(tmp_path))
+
+
+def test_a_single_step_survives(street, tmp_path):
+    result = dlmc.solve(street.replace(time={"steps": 1}, evs=None))
+    result.save(tmp_path, report=False)
+    assert_same(result, dlmc.load_result(tmp_path))
+    assert_consistent(result)
 
 
 def test_awkward_names_stay_text_and_load_back(street, tmp_path):

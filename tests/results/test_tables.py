@@ -1,11 +1,15 @@
 """What the tables and the summary hold, checked against each other and by finite differences."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import dlmc
+from dlmc._results.schema import TABLES
 from support.results import COMPONENTS, EV_HEADER, assert_consistent, write_case
+from support.shared import ROOT
 
 PARTS = ["winding", "top_oil", "later_steps", "beyond_horizon"]
 
@@ -179,10 +183,11 @@ def test_eased_limits_are_listed_counted_and_announced(street):
     assert any('existing = "allow" was applied' in text for text in result.summary["warnings"])
 
 
-def test_a_warm_start_is_matched_by_name():
+@pytest.mark.parametrize("keep", [lambda result: result, deepcopy], ids=["fresh", "stored"])
+def test_a_warm_start_is_matched_by_name(keep):
     case = dlmc.example()
     reordered = case.replace(evs=case.evs[::-1])
-    cold, warm = dlmc.solve(reordered), dlmc.solve(reordered, start=dlmc.solve(case))
+    cold, warm = dlmc.solve(reordered), dlmc.solve(reordered, start=keep(dlmc.solve(case)))
     assert warm.summary["iterations"] < cold.summary["iterations"] / 2
     assert warm.summary["objective"] == pytest.approx(cold.summary["objective"], abs=1e-3)
 
@@ -199,3 +204,10 @@ def test_wrong_arguments_are_listed_together(street):
     with pytest.raises(dlmc.InputError, match='Did you mean "full-opt"') as refusal:
         dlmc.solve(street, "fullopt", solver="SCS", start="out")
     assert len(refusal.value.problems) == 3
+
+
+def test_the_manual_lists_every_table_with_its_columns():
+    rows = (ROOT / "docs/results.md").read_text("utf-8").splitlines()
+    for name, columns in TABLES.items():
+        listing = ", ".join(f"`{column}`" for column in columns)
+        assert any(f"`{name}`" in row and row.endswith(f"| {listing} |") for row in rows), name

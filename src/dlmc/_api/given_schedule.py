@@ -22,6 +22,8 @@ from dlmc._problem.model import Problem
 from dlmc._results.layout import sum_by
 from dlmc._results.schedule_table import nearest_sites
 
+_NEGLIGIBLE_MW = 1e-13
+
 
 class GivenSchedule(NamedTuple):
     problem: Problem
@@ -103,16 +105,29 @@ def _shared_out(fleet: Fleet, mva: ComplexArray, row: IntArray, slot: IntArray) 
 
     schedule = in_proportion(c.radius_mva[slot])
     leaving = slot[:-1][(np.diff(row) == 0) & (np.diff(slot) == 1)]
-    segment = np.searchsorted(c.segment_end, leaving, side="right")
-    gain_h = c.step_h * c.charge_efficiency[c.slot_device[leaving]]
-    # The stay that ends takes what it still needs. Each pass settles one more link of a chain.
-    for _ in range(min(len(leaving), fleet.steps)):
-        level = stored_mwh(fleet, schedule)[leaving]
-        needed = np.clip(level, c.stored_min_mwh[segment], c.stored_max_mwh[segment]) - level
-        schedule[leaving] += needed / gain_h
-        schedule[leaving + 1] -= needed / gain_h
+    for _ in range(len(leaving)):  # each pass settles at least one more link of a chain of stays
+        moved_mw = [_hand_over(fleet, schedule, leaving[leaving % 2 == turn]) for turn in (0, 1)]
+        if max(moved_mw) < _NEGLIGIBLE_MW:
+            break
     room_mvar = np.sqrt(np.maximum(c.radius_mva**2 - schedule.real**2, (1e-9 * c.radius_mva) ** 2))
     return schedule.real + 1j * in_proportion(room_mvar[slot]).imag
+
+
+def _hand_over(fleet: Fleet, schedule: ComplexArray, leaving: IntArray) -> float:
+    """Let each stay that ends take what it needs of the power that it shares with the next slot.
+
+    Changes the schedule in place, and returns the largest change in MW.
+    """
+    c, p_mw = fleet.capabilities, schedule.real
+    segment = np.searchsorted(c.segment_end, leaving, side="right")
+    level = stored_mwh(fleet, schedule)[leaving]
+    needed_mwh = np.clip(level, c.stored_min_mwh[segment], c.stored_max_mwh[segment]) - level
+    needed_mw = needed_mwh / (c.step_h * c.charge_efficiency[c.slot_device[leaving]])
+    least, most = np.sort([-p_mw[leaving], p_mw[leaving + 1]], axis=0)
+    moved_mw = np.clip(needed_mw, least, most)
+    schedule[leaving] += moved_mw
+    schedule[leaving + 1] -= moved_mw
+    return float(np.abs(moved_mw).max(initial=0))
 
 
 def _strays(unpaired: pd.DataFrame, problem: Problem) -> pd.DataFrame:

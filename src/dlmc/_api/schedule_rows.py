@@ -18,7 +18,7 @@ from dlmc._core.horizon import Horizon
 from dlmc._devices.fleet import Fleet
 from dlmc._readers.table_file import read_table
 
-_IGNORED = "A column of our own schedules.csv that is not used."
+_UNUSED_COLUMNS = ["kind", "p_dlmc", "q_dlmc", "stored_kwh"]  # of our own schedules.csv
 SCHEDULES = TableSpec(
     "schedules",
     "device",
@@ -29,7 +29,6 @@ SCHEDULES = TableSpec(
         Field("p_kw", "number", "Withdrawal, so PV output is negative.", "kW", required=True),
         Field("q_kvar", "number", "Reactive withdrawal.", "kvar", default=0.0),
         Field("bus", "name", "Where the power is drawn. Without it, where the device is."),
-        *(Field(name, "name", _IGNORED) for name in ("kind", "p_dlmc", "q_dlmc", "stored_kwh")),
     ),
     unique_names=False,
 )
@@ -47,7 +46,8 @@ def read_schedule_rows(
     Rows that are wrong are left out, and recorded in the findings.
     """
     assert horizon.times.tz is not None
-    cells = _cells(source)
+    cells = _cells(source).drop(columns=_UNUSED_COLUMNS, errors="ignore")
+    findings.notes += cells.attrs.get("notes", ())
     table = validate_table(cells, SCHEDULES, Clock(horizon.times.tz, date_order), findings)
     if table is None:
         raise InputError(findings.problems)
@@ -82,7 +82,7 @@ def _column(table: pd.DataFrame, name: str, findings: Findings) -> Column:
 
 def _with_clock_times_repeated(table: pd.DataFrame, horizon: Horizon) -> pd.DataFrame:
     """A row with a clock time stands for every step that starts at that time."""
-    if not any(isinstance(cell, time) for cell in table["time"]):
+    if table["time"].dtype.kind == "M":
         return table
     starts: dict[time, list[pd.Timestamp]] = {}
     for start in horizon.times:

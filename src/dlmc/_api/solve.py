@@ -24,7 +24,7 @@ from dlmc._methods.solution import Progress, Solution
 from dlmc._problem.model import Problem
 from dlmc._readers.case_file import load_case
 from dlmc._results.run import Run
-from dlmc._results.schedule_table import slot_power
+from dlmc._results.schedule_table import slot_power, slot_power_of_run
 from dlmc._results.sources import Solved
 
 CaseLike: TypeAlias = Case | str | PathLike[str]
@@ -131,9 +131,15 @@ def _solve_ac(
 ) -> Solution:
     from dlmc._methods.ac.solve import solve_ac
 
-    problem, times = to_problem(case), case.horizon.times
-    schedule = None if start is None else slot_power(problem.fleet, times, start.schedules)
-    return solve_ac(problem, with_aging=with_aging, start=schedule, progress=progress)
+    schedule = None if start is None else _schedule_from(start, case)
+    return solve_ac(to_problem(case), with_aging=with_aging, start=schedule, progress=progress)
+
+
+def _schedule_from(start: Result, case: Case) -> ComplexArray | None:
+    fleet, times = to_problem(case).fleet, case.horizon.times
+    if isinstance(start._source, Solved):
+        return slot_power_of_run(fleet, times, start._source.run)
+    return slot_power(fleet, times, start.schedules)
 
 
 def _solve_socp(

@@ -1,6 +1,8 @@
 """What the power flow and the thermal model give, step by step."""
 
 from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from dlmc._core.arrays import KW_PER_MW, BoolArray
 from dlmc._pricing.assessment import EasedLimit, Violation
 from dlmc._results.layout import by_step, text
 from dlmc._results.run import Run
-from dlmc._results.schema import TABLES, Columns
+from dlmc._results.schema import TABLES, Columns, ColumnType
 
 
 def voltages(run: Run) -> pd.DataFrame:
@@ -44,7 +46,7 @@ def substation(run: Run) -> pd.DataFrame:
     kva = run.physics.substation_mva * KW_PER_MW
     return pd.DataFrame(
         {
-            "time": run.times,
+            "time": run.times.copy(deep=True),
             "price_per_mwh": run.problem.price.real,
             "price_per_mvarh": run.problem.price.imag,
             "p_kw": kva.real,
@@ -70,11 +72,14 @@ def rated_branches(run: Run) -> BoolArray:
 def _limit_table(
     run: Run, limits: Sequence[Violation] | Sequence[EasedLimit], columns: Columns
 ) -> pd.DataFrame:
-    steps = np.array([limit.step for limit in limits], dtype=np.int64)
-    table = pd.DataFrame({"time": run.times[steps]})
-    for name, kind in columns.items():
-        if kind != "time":
-            values = [getattr(limit, name) for limit in limits]
-            dtype = bool if kind == "flag" else float
-            table[name] = text(values) if kind == "text" else np.array(values, dtype)
-    return table.sort_values("time", kind="stable", ignore_index=True)
+    ordered = sorted(limits, key=attrgetter("step"))
+
+    def column(name: str, kind: ColumnType) -> Any:
+        values = list(map(attrgetter("step" if kind == "time" else name), ordered))
+        if kind == "time":
+            return run.times.take(values)
+        return (
+            text(values) if kind == "text" else np.array(values, bool if kind == "flag" else float)
+        )
+
+    return pd.DataFrame({name: column(name, kind) for name, kind in columns.items()})

@@ -17,8 +17,7 @@ def q_dlmc(run: Run) -> pd.DataFrame:
 
 
 def degradation_split(run: Run) -> pd.DataFrame:
-    parts = run.prices.degradation_parts()[:, run.phase_nodes]
-    return by_step(run.times, run.node_labels, part_columns(parts))
+    return by_step(run.times, run.node_labels, part_columns(run.degradation_parts))
 
 
 def _price_table(run: Run, components: FloatArray) -> pd.DataFrame:

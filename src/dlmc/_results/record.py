@@ -16,9 +16,6 @@ class Record:
     def __init__(self, source: Solved | Stored) -> None:
         self._source = source
 
-    def _table(self, name: str) -> pd.DataFrame:
-        return self._source.table(name).copy()
-
     @property
     def status(self) -> str:
         """`optimal`, `evaluated`, `infeasible`, `inexact` or `not_converged`."""
@@ -32,69 +29,69 @@ class Record:
     @property
     def p_dlmc(self) -> pd.DataFrame:
         """The cost of one more MWh withdrawn, by step, bus and phase, with its components."""
-        return self._table("p_dlmc")
+        return self._source.table("p_dlmc")
 
     @property
     def q_dlmc(self) -> pd.DataFrame:
         """The cost of one more Mvarh withdrawn, by step, bus and phase, with its components."""
-        return self._table("q_dlmc")
+        return self._source.table("q_dlmc")
 
     @property
     def degradation_split(self) -> pd.DataFrame:
         """The degradation component of both prices, split by when the aging happens."""
-        return self._table("degradation_split")
+        return self._source.table("degradation_split")
 
     @property
     def schedules(self) -> pd.DataFrame:
         """Each device's withdrawal, the prices at its terminals, and its stored energy."""
-        return self._table("schedules")
+        return self._source.table("schedules")
 
     @property
     def settlement(self) -> pd.DataFrame:
         """What each load and device pays at its marginal costs, and at the substation price."""
-        return self._table("settlement")
+        return self._source.table("settlement")
 
     @property
     def voltages(self) -> pd.DataFrame:
         """Voltage magnitudes by step, bus and phase."""
-        return self._table("voltages")
+        return self._source.table("voltages")
 
     @property
     def flows(self) -> pd.DataFrame:
         """The power into each branch at its `from` end, its loss and its loading."""
-        return self._table("flows")
+        return self._source.table("flows")
 
     @property
     def thermal(self) -> pd.DataFrame:
         """Each transformer's loading, temperatures and aging factor."""
-        return self._table("thermal")
+        return self._source.table("thermal")
 
     @property
     def substation(self) -> pd.DataFrame:
         """The substation's prices and power, the feeder's losses, and the ambient temperature."""
-        return self._table("substation")
+        return self._source.table("substation")
 
     @property
     def violations(self) -> pd.DataFrame:
         """Every limit, as the case states it, that is broken."""
-        return self._table("violations")
+        return self._source.table("violations")
 
     @property
     def eased_limits(self) -> pd.DataFrame:
         """Every limit that `existing = "allow"` moved."""
-        return self._table("eased_limits")
+        return self._source.table("eased_limits")
 
     @property
     def feeder_buses(self) -> pd.DataFrame:
         """Each bus's voltage level, limits and coordinates."""
-        return self._table("feeder_buses")
+        return self._source.table("feeder_buses")
 
     @property
     def feeder_branches(self) -> pd.DataFrame:
         """Each branch's kind, ends and rating."""
-        return self._table("feeder_branches")
+        return self._source.table("feeder_branches")
 
     @property
     def feeder_transformers(self) -> pd.DataFrame:
         """Each transformer's thermal data, and the life that it loses over the horizon."""
-        return self._table("feeder_transformers")
+        return self._source.table("feeder_transformers")

@@ -76,6 +76,11 @@ class Run:
         return self.prices.at_nodes()[:, self.phase_nodes]
 
     @cached_property
+    def degradation_parts(self) -> ComplexArray:
+        """(4, phase nodes, steps)"""
+        return self.prices.degradation_parts()[:, self.phase_nodes]
+
+    @cached_property
     def site_prices(self) -> ComplexArray:
         """(6, sites, steps)"""
         return self.prices.at_sites()

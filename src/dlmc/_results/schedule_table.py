@@ -1,5 +1,7 @@
 """Between a fleet's slots and schedules.csv, which has a row for every device and step."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -19,12 +21,12 @@ def schedule_table(
     fleet: Fleet, schedule: ComplexArray, site_price: ComplexArray, times: pd.DatetimeIndex
 ) -> pd.DataFrame:
     """A device has one row for each place where it is in a step. `site_price` is (sites, steps)."""
-    shape = (fleet.steps, len(fleet.names), len(fleet.sites))
-    slots = (fleet.capabilities.step, fleet.capabilities.slot_device, fleet.slot_site)
-    slot_key = np.ravel_multi_index(slots, shape)
-    usual_key = np.arange(shape[0] * shape[1]) * shape[2] + nearest_sites(fleet).T.ravel()
-    key = np.union1d(slot_key, usual_key)
-    step, device, site = np.unravel_index(key, shape)
+    slot_key = _slot_keys(fleet)
+    cells = np.arange(fleet.steps * len(fleet.names))
+    usual_key = cells * len(fleet.sites) + nearest_sites(fleet).T.ravel()
+    second_key = slot_key[slot_key != usual_key[slot_key // len(fleet.sites)]]
+    key = np.sort(np.concatenate([usual_key, np.unique(second_key)]), kind="stable")
+    step, device, site = np.unravel_index(key, _key_shape(fleet))
     slot_row = np.searchsorted(key, slot_key)
 
     kva = sum_by(slot_row, schedule, len(key)) * KW_PER_MW
@@ -50,23 +52,57 @@ def schedule_table(
 def slot_power(fleet: Fleet, times: pd.DatetimeIndex, table: pd.DataFrame) -> ComplexArray | None:
     """Each slot's power in a schedules table, matched by device, bus and time.
 
-    A slot without a row gets zero. None if no slot has one.
+    A slot without a row gets zero. None if no row is about this fleet and these times.
     """
-    step = times.get_indexer(pd.DatetimeIndex(table["time"]))
-    device = pd.Index(fleet.names).get_indexer(pd.Index(table["device"]))
-    site = pd.Index(fleet.sites).get_indexer(pd.Index(table["bus"]))
+    return _matched(
+        fleet,
+        times.get_indexer(pd.DatetimeIndex(table["time"])),
+        _positions(table["device"], fleet.names),
+        _positions(table["bus"], fleet.sites),
+        (table["p_kw"].to_numpy() + 1j * table["q_kvar"].to_numpy()) / KW_PER_MW,
+    )
+
+
+def slot_power_of_run(fleet: Fleet, times: pd.DatetimeIndex, run: Run) -> ComplexArray | None:
+    """As `slot_power`, straight from the slots of an earlier solve."""
+    earlier = run.problem.fleet
+    return _matched(
+        fleet,
+        times.get_indexer(run.times)[earlier.capabilities.step],
+        _positions(earlier.names, fleet.names)[earlier.capabilities.slot_device],
+        _positions(earlier.sites, fleet.sites)[earlier.slot_site],
+        run.solution.schedule,
+    )
+
+
+def _positions(wanted: Iterable[str], names: Sequence[str]) -> IntArray:
+    position = {name: index for index, name in enumerate(names)}
+    return np.array([position.get(name, -1) for name in wanted], np.int64)
+
+
+def _matched(
+    fleet: Fleet, step: IntArray, device: IntArray, site: IntArray, mva: ComplexArray
+) -> ComplexArray | None:
+    """Slots that share a step, a device and a site share its power evenly."""
     known = (step >= 0) & (device >= 0) & (site >= 0)
     if not known.any():
         return None
-    shape = (fleet.steps, len(fleet.names), len(fleet.sites))
-    slots = (fleet.capabilities.step, fleet.capabilities.slot_device, fleet.slot_site)
-    row_key = np.ravel_multi_index((step[known], device[known], site[known]), shape)
-    slot_key = np.ravel_multi_index(slots, shape)
-    group, keys = pd.factorize(np.concatenate([slot_key, row_key]))
-    slot_group, row_group = group[: len(slot_key)], group[len(slot_key) :]
-    mva = (table["p_kw"].to_numpy() + 1j * table["q_kvar"].to_numpy())[known] / KW_PER_MW
+    slot_key = _slot_keys(fleet)
+    given_key = np.ravel_multi_index((step[known], device[known], site[known]), _key_shape(fleet))
+    group, keys = pd.factorize(np.concatenate([slot_key, given_key]))
+    slot_group, given_group = np.split(group, [len(slot_key)])
     sharers = np.bincount(slot_group, minlength=len(keys))[slot_group]
-    return sum_by(row_group, mva, len(keys))[slot_group] / sharers
+    return sum_by(given_group, mva[known], len(keys))[slot_group] / sharers
+
+
+def _key_shape(fleet: Fleet) -> tuple[int, int, int]:
+    """A key numbers a step, a device and a site, and sorts in that order."""
+    return fleet.steps, len(fleet.names), len(fleet.sites)
+
+
+def _slot_keys(fleet: Fleet) -> IntArray:
+    slots = (fleet.capabilities.step, fleet.capabilities.slot_device, fleet.slot_site)
+    return np.asarray(np.ravel_multi_index(slots, _key_shape(fleet)))
 
 
 def nearest_sites(fleet: Fleet) -> IntArray:

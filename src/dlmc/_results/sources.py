@@ -49,16 +49,15 @@ class Stored:
         return str(self.summary["status"])
 
     def table(self, name: str) -> pd.DataFrame:
-        return self.tables[name]
+        return self.tables[name].copy()
 
 
 class Solved:
-    """Builds the summary and each table when it is first asked for."""
+    """Builds a table anew whenever it is asked for, which is about as quick as copying it."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
         self.inputs = run.inputs
-        self._tables: dict[str, pd.DataFrame] = {}
 
     @property
     def status(self) -> str:
@@ -69,9 +68,7 @@ class Solved:
         return summarize(self.run)
 
     def table(self, name: str) -> pd.DataFrame:
-        if name not in self._tables:
-            self._tables[name] = _BUILDERS[name](self.run)
-        return self._tables[name]
+        return _BUILDERS[name](self.run)
 
     def __reduce__(self) -> tuple[type[Stored], tuple[Any, ...]]:
         """A solve holds factorized matrices, so it is pickled as what it shows."""
