@@ -76,17 +76,16 @@ def _feeder_of_tables(
         findings.notes.append(
             f'[network] source_bus is not set, so the first bus is the source: "{source_bus}".'
         )
-    # The placeholder of a rejected kv would put the bus at another voltage than its neighbors.
-    kv = buses["kv"].mask(buses["bus"].isin(buses.attrs["rejected"]))
-    with np.errstate(invalid="ignore"):
-        return table_feeder(
-            buses.assign(kv=kv).drop_duplicates("bus"),
-            lines,
-            transformers,
-            loads,
-            source_bus=source_bus,
-            source_voltage_pu=source_voltage_pu or 1.0,
-        )
+    if buses.attrs["rejected"]:  # a placeholder for kv would seem to join unlike voltages
+        buses = buses.assign(kv=1.0).drop_duplicates("bus")
+    return table_feeder(
+        buses,
+        lines,
+        transformers,
+        loads,
+        source_bus=source_bus,
+        source_voltage_pu=source_voltage_pu or 1.0,
+    )
 
 
 def _live_transformers(feeder: Feeder, table: pd.DataFrame, _: Findings) -> pd.DataFrame:

@@ -73,7 +73,7 @@ def _own_positions(
 
 def _differs(own: NDArray[Any], given: NDArray[Any], field: Field) -> NDArray[np.bool_]:
     if field.kind == "number":
-        return np.logical_not(np.isclose(own, given, rtol=1e-4))
+        return np.asarray(~np.isclose(own, given, rtol=1e-4))
     return np.char.not_equal(np.char.lower(own.astype(str)), np.char.lower(given.astype(str)))
 
 

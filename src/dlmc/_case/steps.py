@@ -13,6 +13,7 @@ from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
 
 _USUAL_STEP_MINUTES = 60
+_FINER_STEPS_MINUTES = (5, 10, 15, 20, 30)
 _LONGEST_UNASKED = pd.Timedelta(days=7, hours=1)
 _ANY_DAY = date(2025, 7, 15)
 
@@ -22,31 +23,27 @@ def span(
 ) -> tuple[pd.Timestamp, int, int]:
     """The start, the number of steps, and their length in minutes."""
     time, zone = settings.time, ZoneInfo(settings.time.timezone)
-    minutes, end = time.step_minutes or _USUAL_STEP_MINUTES, None
-    if time.start is not None:
-        start = _local(time.start, zone, "[time] start")
-    elif settings.prices.start is not None:
-        start = _local(settings.prices.start, zone, "[prices] start")
-    elif prices is not None and prices.repeats == "never" and len(prices.start_s):
-        start, end = (
-            pd.Timestamp(s, unit="s", tz=zone) for s in (prices.start_s[0], prices.end_s[-1])
-        )
-        own_minutes = (prices.end_s[0] - prices.start_s[0]) / 60
-        if time.step_minutes is None and own_minutes in (5, 10, 15, 20, 30):
-            minutes = int(own_minutes)
-    else:
-        start = _local(_ANY_DAY, zone, "[time] start")
-        findings.notes.append(f"[time] start is not set, so the day is taken to be {_ANY_DAY}.")
-    if time.steps:
-        return start, time.steps, minutes
-    if end is not None and not time.days and end - start > _LONGEST_UNASKED:
-        findings.notes.append(
-            f"[time] start is not set, so only the first day of the prices is used: {start.date()}."
-        )
-        end = None
-    if end is None or time.days:
-        end = _first_instant(start.tz_localize(None) + timedelta(days=time.days or 1), zone)
-    return start, _step_count(end - start, minutes), minutes
+    first, minutes = time.start or settings.prices.start, time.step_minutes
+    length = None
+    if first is None and prices is not None and prices.repeats == "never" and len(prices.start_s):
+        first = datetime.fromtimestamp(prices.start_s[0], zone)
+        length = pd.Timedelta(seconds=prices.end_s[-1] - prices.start_s[0])
+        row_minutes = int(prices.end_s[0] - prices.start_s[0]) // 60
+        minutes = minutes or (row_minutes if row_minutes in _FINER_STEPS_MINUTES else None)
+        if length > _LONGEST_UNASKED and not (time.days or time.steps):
+            length = None
+            findings.notes.append(
+                f"[time] start is not set, so the first day of the prices is used: {first.date()}."
+            )
+    if first is None:
+        first = _ANY_DAY
+        findings.notes.append(f"[time] start is not set, so the day is taken to be {first}.")
+    start = _local(first, zone, "[time] start" if time.start else "[prices] start")
+    minutes = minutes or _USUAL_STEP_MINUTES
+    if length is None or time.days:
+        wall = start.tz_localize(None) if isinstance(first, datetime) else pd.Timestamp(first)
+        length = _first_instant(wall + timedelta(days=time.days or 1), zone) - start
+    return start, time.steps or _step_count(length, minutes), minutes
 
 
 def _step_count(length: pd.Timedelta, minutes: int) -> int:
