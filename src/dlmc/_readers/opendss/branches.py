@@ -6,9 +6,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from dlmc._core.horizon import Horizon
 from dlmc._network.model import GROUND, Branch, BranchKind, Source
-from dlmc._readers.opendss.elements import Element, Supply
+from dlmc._readers.opendss.elements import Element
 from dlmc._readers.opendss.layout import DEAD, Layout
+from dlmc._readers.opendss.supplies import Supply
 
 VOLTS_PER_KV = 1000.0
 # A unit between buses of one voltage is a regulator if a control taps it or its leakage is as
@@ -67,12 +69,14 @@ def to_branch(element: Element, name: str, layout: Layout, controlled: Collectio
     )
 
 
-def to_source(supply: Supply, layout: Layout) -> Source:
+def to_source(supply: Supply, layout: Layout, horizon: Horizon) -> Source:
     nodes = layout.node_of_ref[supply.refs]
     kept = nodes >= 0
     base_kv = layout.base_kv[nodes[kept]]
     admittance = base_kv[:, None] * supply.siemens[kept][:, kept] * base_kv
-    return Source(nodes[kept], supply.kv[kept] / base_kv, admittance)
+    pu = supply.pu_over(horizon) if supply.shape else supply.pu
+    voltage = np.multiply.outer(supply.direction[kept] * supply.rated_kv / base_kv, pu)
+    return Source(nodes[kept], voltage, admittance)
 
 
 def _kind(element: Element, nodes: IntArray, layout: Layout, is_controlled: bool) -> BranchKind:

@@ -1,7 +1,9 @@
 """Steps the engine through a horizon, for the taps and capacitor states that it settles on."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +21,10 @@ from dlmc._readers.opendss.engine import (
 )
 from dlmc._readers.opendss.loads import Customer
 from dlmc._readers.opendss.shapes import clock_hours
+from dlmc._readers.opendss.supplies import Supply
 
 # These are scheduled, or act on what is scheduled.
-DEVICE_CLASSES = ("pvsystem", "storage")
+_DEVICE_CLASSES = ("pvsystem", "storage")
 DISPATCH_CLASSES = (
     "invcontrol",
     "expcontrol",
@@ -29,17 +32,26 @@ DISPATCH_CLASSES = (
     "gendispatcher",
     "espvlcontrol",
 )
-# These keep the state that the file gives them.
-SWITCHING_CLASSES = ("fuse", "relay", "recloser", "swtcontrol")
+PROTECTION_CLASSES = ("fuse", "relay", "recloser")
 _OBSERVING_CLASSES = ("monitor", "energymeter", "sensor")
 
 _CONTROLS_OFF = -1
+_WHOLE_MATRIX = 2
 _STUDY = (
-    "set mode=snapshot controlmode={} loadmult=1 genmult=1 year=0",
-    "set algorithm=normal tolerance=1e-7 maxiterations=100 maxcontroliter=200",
+    "mode=snapshot loadmult=1 genmult=1 year=0 "
+    "algorithm=normal tolerance=1e-7 maxiterations=100 maxcontroliter=200"
 )
 # The engine derives a power factor from each kW that it is given, and divides by it.
 _LEAST_KW = 1e-9
+
+
+class Circuit(NamedTuple):
+    """The commands that build a circuit, and what in it changes from step to step."""
+
+    commands: Sequence[Command]
+    controlled: Sequence[str]
+    customers: Sequence[Customer]
+    supplies: Sequence[Supply]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,49 +79,66 @@ def controls_are_on(dss: Dss) -> bool:
 
 def freeze(dss: Dss) -> None:
     """Switch off all but the loads and the tap and capacitor controls, and build the matrices."""
-    for kind in DEVICE_CLASSES + DISPATCH_CLASSES + SWITCHING_CLASSES + _OBSERVING_CLASSES:
-        for _ in each(dss, kind):
-            dss.CktElement.Enabled(False)
+    _disable(dss, *_DEVICE_CLASSES, *DISPATCH_CLASSES, *PROTECTION_CLASSES, *_OBSERVING_CLASSES)
+    if controls_are_on(dss) and any(each(dss, "swtcontrol")):
+        _throw_switches(dss)
+    _disable(dss, "swtcontrol")
     dss.Text.Command("makebuslist")
-    _build_matrices(dss)
+    dss.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
 
 
-def _build_matrices(dss: Dss) -> None:
-    dss.Solution.BuildYMatrix(2, True)  # series and shunt parts, and room for the voltages
+def _disable(dss: Dss, *kinds: str) -> list[str]:
+    labels = []
+    for kind in kinds:
+        for name in each(dss, kind):
+            dss.CktElement.Enabled(False)
+            labels.append(f"{kind}.{name}")
+    return labels
 
 
-def settle(
-    commands: Sequence[Command],
-    controlled: Sequence[str],
-    customers: Sequence[Customer],
-    horizon: Horizon,
-    load_mva: ComplexArray,
-) -> Settled:
+def _throw_switches(dss: Dss) -> None:
+    """Carry out the switch controls' orders, which wait for the next solution."""
+    others = _disable(dss, "regcontrol", "capcontrol")
+    dss.Solution.SampleControlDevices()
+    dss.CtrlQueue.DoAllQueue()
+    for label in others:
+        dss.Circuit.Enable(label)
+
+
+def settle(circuit: Circuit, horizon: Horizon, load_mva: ComplexArray) -> Settled:
     """Start from a fresh circuit, so that nothing solved before can matter."""
+    seen: dict[Hashable, Element] = {}
+    elements: list[list[Element]] = [[] for _ in circuit.controlled]
+    volts, hunting_steps = [], []
     with private_engine() as engine:
         dss = engine.dss
-        for command in commands:
+        for command in circuit.commands:
             engine.run(command)
         freeze(dss)
-        for text in _STUDY:
-            dss.Text.Command(text.format("static" if controlled else "off"))
-        setters = [_power_setter(dss, customer) for customer in customers]
-        seen: dict[Hashable, Element] = {}
-        elements: list[list[Element]] = [[] for _ in controlled]
-        volts, hunting_steps = [], []
-        end_h = clock_hours(horizon, from_new_year=False) + horizon.step_h
-        kva = load_mva * KW_PER_MW
-        for step in range(horizon.steps):
-            changed = kva[:, step] != (kva[:, step - 1] if step else np.nan)
-            for index in np.flatnonzero(changed).tolist():
-                setters[index](complex(kva[index, step]))
-            dss.Solution.DblHour(end_h[step])
+        dss.Text.Command(f"set {_STUDY} controlmode={'static' if circuit.controlled else 'off'}")
+        for step in _steps(dss, circuit, horizon, load_mva * KW_PER_MW):
             if not _solve(dss):
                 hunting_steps.append(step)
             volts.append(complex_array(dss.Circuit.YNodeVArray()))
-            for label, states in zip(controlled, elements, strict=True):
+            for label, states in zip(circuit.controlled, elements, strict=True):
                 states.append(_element(dss, label, seen))
     return Settled(elements, np.transpose(volts), hunting_steps)
+
+
+def _steps(dss: Dss, circuit: Circuit, horizon: Horizon, kva: ComplexArray) -> Iterator[int]:
+    """Give the engine the loads, source voltages and clock of each step in turn."""
+    setters = [_power_setter(dss, customer) for customer in circuit.customers]
+    source_pu = {each.name: each.pu_over(horizon) for each in circuit.supplies if each.shape}
+    end_h = clock_hours(horizon, from_new_year=False) + horizon.step_h
+    for step in range(horizon.steps):
+        changed = kva[:, step] != (kva[:, step - 1] if step else np.nan)
+        for setter, power in compress(zip(setters, kva[:, step].tolist(), strict=True), changed):
+            setter(power)
+        for name, pu in source_pu.items():
+            dss.Vsources.Name(name)
+            dss.Vsources.PU(pu[step])
+        dss.Solution.DblHour(end_h[step])
+        yield step
 
 
 def _solve(dss: Dss) -> bool:

@@ -16,7 +16,7 @@ from dlmc._readers.opendss.layout import DEAD, Layout
 from dlmc._readers.opendss.loads import Customer
 from dlmc._readers.opendss.shapes import LoadShape
 
-Shapes = dict[tuple[str, bool], LoadShape | None]
+Shapes = dict[tuple[str, bool], LoadShape]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +44,11 @@ class Demand:
         curves = {
             key: (shape.real.over(horizon), shape.reactive and shape.reactive.over(horizon))
             for key, shape in self.shapes.items()
-            if shape
         }
         kva = np.full((len(self.customers), horizon.steps), complex(np.nan, np.nan))
         for row, customer in zip(kva, self.customers, strict=True):
-            if customer.shape and (shape := self.shapes[customer.shape]):
-                row[:] = _shaped_kva(customer, shape.is_actual, *curves[customer.shape])
+            if key := customer.shape:
+                row[:] = _shaped_kva(customer, self.shapes[key].is_actual, *curves[key])
             elif customer.is_constant:
                 row[:] = customer.rated_kva
         return kva / KW_PER_MW

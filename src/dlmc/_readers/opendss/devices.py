@@ -73,19 +73,18 @@ class Panel:
 
 
 def read_panels(dss: Dss) -> tuple[Panel, ...]:
-    shapes: dict[tuple[str, bool], Shape | None] = {}
+    shapes: dict[tuple[str, bool], Shape] = {}
     return tuple(_read_panel(dss, name, shapes) for name in list(each(dss, "pvsystem")))
 
 
-def _read_panel(dss: Dss, name: str, shapes: dict[tuple[str, bool], Shape | None]) -> Panel:
+def _read_panel(dss: Dss, name: str, shapes: dict[tuple[str, bool], Shape]) -> Panel:
     dss.Circuit.SetActiveElement(f"pvsystem.{name}")
     bus, sun, temperature = _terminals(dss), shape_name(dss), shape_name(dss, "t")
     curves = text_of(dss, "p-tcurve"), text_of(dss, "effcurve")
     keys = ("kva", "pmpp", "%pmpp", "%cutin", "%cutout", "irradiance", "temperature")
     stated = {key: number_of(dss, key) for key in keys}
     if sun and sun not in shapes:
-        shape = read_load_shape(dss, *sun)
-        shapes[sun] = shape.real if shape else None
+        shapes[sun] = read_load_shape(dss, *sun).real
     peak_pu = stated["pmpp"] / stated["kva"] if stated["kva"] else 0.0
     return Panel(
         name=name,

@@ -1,9 +1,8 @@
-"""The passive elements and the sources of the engine's circuit, in ohms and kV.
+"""The passive elements of the engine's circuit, in siemens and amperes.
 
 A `ref` is the engine's index of a node, or GROUND.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +11,7 @@ import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray, IntArray
 from dlmc._network.model import GROUND
-from dlmc._readers.opendss.engine import Dss, each, is_set, number_of, primitive_admittance, text_of
+from dlmc._readers.opendss.engine import Dss, each, is_set, primitive_admittance
 from dlmc._readers.opendss.windings import Core, read_core
 
 TRANSFORMER_CLASSES = ("transformer", "autotrans")
@@ -66,19 +65,6 @@ class Element:
         ]
 
 
-@dataclass(frozen=True, eq=False)
-class Supply:
-    """A voltage source behind its impedance."""
-
-    name: str
-    refs: IntArray
-    """(k,)"""
-    kv: ComplexArray
-    siemens: ComplexArray
-    rated_kv: float
-    """Line to neutral."""
-
-
 def active_refs(dss: Dss) -> IntArray:
     return np.array(dss.CktElement.NodeRef(), dtype=np.int64) - 1
 
@@ -110,26 +96,3 @@ def closed_conductors(dss: Dss, terminals: int, conductors: int) -> BoolArray:
         if is_open(terminal + 1, 0):
             closed[terminal] = [not is_open(terminal + 1, n + 1) for n in range(conductors)]
     return closed
-
-
-def read_supplies(dss: Dss) -> list[Supply]:
-    return [_read_supply(dss, name) for name in each(dss, "vsource")]
-
-
-def _read_supply(dss: Dss, name: str) -> Supply:
-    phases = dss.CktElement.NumPhases()
-    # The base voltage is that between neighboring phases.
-    rated_kv = number_of(dss, "basekv") / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
-    kv = rated_kv * number_of(dss, "pu") * phasors(dss)
-    refs = active_refs(dss)
-    kept = slice(phases if (refs[phases:] == GROUND).all() else None)
-    kv = np.concatenate([kv, np.zeros(phases)])
-    return Supply(name, refs[kept], kv[kept], primitive_admittance(dss)[kept, kept], rated_kv)
-
-
-def phasors(dss: Dss) -> ComplexArray:
-    """The unit phasor of each phase of the active voltage or current source."""
-    phases = dss.CktElement.NumPhases()
-    turn = {"p": -1, "n": 1, "z": 0}[text_of(dss, "sequence")[0]]
-    degrees = number_of(dss, "angle") + turn * 360 * np.arange(phases) / phases
-    return np.asarray(np.exp(1j * np.radians(degrees)))

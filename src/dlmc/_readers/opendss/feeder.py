@@ -9,15 +9,16 @@ import pandas as pd
 
 from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._core.horizon import Horizon
-from dlmc._network.model import Branch, Buses, Connection, Network, Source
-from dlmc._readers.opendss.branches import VOLTS_PER_KV, to_branch
+from dlmc._network.model import Branch, Buses, Connection, Network
+from dlmc._readers.opendss.branches import VOLTS_PER_KV, to_branch, to_source
 from dlmc._readers.opendss.connections import Connections
-from dlmc._readers.opendss.controls import settle
+from dlmc._readers.opendss.controls import Circuit, settle
 from dlmc._readers.opendss.demand import Demand
 from dlmc._readers.opendss.devices import Panel
 from dlmc._readers.opendss.elements import Element
 from dlmc._readers.opendss.engine import Command
 from dlmc._readers.opendss.layout import Layout
+from dlmc._readers.opendss.supplies import Supply
 from dlmc._readers.opendss.wording import note_on
 
 
@@ -36,7 +37,7 @@ class OpenDssFeeder:
     connections: Connections
     branches: tuple[Branch, ...]
     """With the taps and capacitor states that the file leaves."""
-    sources: tuple[Source, ...]
+    supplies: tuple[Supply, ...]
     demand: Demand
     panels: tuple[Panel, ...]
     controlled: dict[str, int]
@@ -64,15 +65,17 @@ class OpenDssFeeder:
     def operate(self, horizon: Horizon, load_mva: ComplexArray) -> Network:
         branches, voltage_pu, notes = list(self.branches), None, ()
         if self.commands:
-            customers = self.demand.customers
-            settled = settle(self.commands, list(self.controlled), customers, horizon, load_mva)
+            circuit = Circuit(
+                self.commands, list(self.controlled), self.demand.customers, self.supplies
+            )
+            settled = settle(circuit, horizon, load_mva)
             for index, states in zip(self.controlled.values(), settled.elements, strict=True):
                 branches[index] = self._stepped(branches[index], states)
             voltage_pu = self._per_unit(settled.volts) if self.demand.needs_voltages else None
             notes = tuple(_hunting_note(horizon, settled.hunting_steps))
         loads = self.demand.loads(load_mva, voltage_pu)
-        nodes = self.layout.nodes
-        return Network(False, self.buses, nodes, tuple(branches), self.sources, loads, notes)
+        sources = tuple(to_source(supply, self.layout, horizon) for supply in self.supplies)
+        return Network(False, self.buses, self.layout.nodes, tuple(branches), sources, loads, notes)
 
     def _stepped(self, branch: Branch, states: Sequence[Element]) -> Branch:
         """The branch with its values in each step, or only once where they do not change."""

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from dlmc._core.errors import InputError, InputProblem
 from dlmc._network.model import GROUND, Buses, Nodes
 from dlmc._readers.opendss import voltages
-from dlmc._readers.opendss.elements import Element, Supply
+from dlmc._readers.opendss.elements import Element
 from dlmc._readers.opendss.engine import Dss
+from dlmc._readers.opendss.supplies import Supply
 from dlmc._readers.opendss.topology import Topology, trace
 from dlmc._readers.opendss.wording import note_on
 
@@ -55,12 +57,13 @@ class _EngineNodes:
 
 
 def lay_out(dss: Dss, elements: Sequence[Element], supplies: Sequence[Supply]) -> Layout:
-    """Raises RuntimeError if the circuit has no solution even without load."""
     found = _read_nodes(dss)
     topology = trace(elements, supplies, found.bus)
     kv = voltages.no_load_kv(elements, supplies, topology.is_live)
     rated_kv = voltages.rated_kv(elements, supplies, topology, abs(kv))
     is_phase = abs(kv) > _LEAST_PHASE_PU * rated_kv
+    if not is_phase.any():
+        raise InputError(InputProblem("no bus has a voltage.", "Check the source's impedance."))
     base_kv, is_stated = voltages.base_kv(
         found.stated_kv[found.bus], rated_kv, abs(kv), found.bus, topology.zone
     )

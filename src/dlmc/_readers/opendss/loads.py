@@ -1,15 +1,17 @@
 """The loads, generators and current sources of the engine's circuit."""
 
-import json
 import math
 from dataclasses import dataclass
 
 from dlmc._core.errors import InputProblem
 from dlmc._network.load_law import Law
 from dlmc._readers.opendss import load_models as models
-from dlmc._readers.opendss.elements import active_refs, phasors
+from dlmc._readers.opendss.elements import active_refs
 from dlmc._readers.opendss.engine import Dss, each, is_set, number_of, numbers_of, text_of
 from dlmc._readers.opendss.shapes import activate, shape_name
+from dlmc._readers.opendss.supplies import phasors
+
+_ONE_KW = "dlmc_one_kw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class Customer:
 def read_customers(dss: Dss, problems: list[InputProblem]) -> list[Customer]:
     """Adds to `problems` whatever cannot be modeled."""
     growth = _growth_factors(dss)
+    dss.Text.Command(f"new loadshape.{_ONE_KW} npts=1 mult=[1] useactual=yes")
     customers = []
     for kind in ("load", "generator", "isource"):
         for name in each(dss, kind):
@@ -98,7 +101,6 @@ def _read_load(dss: Dss, name: str, growth: dict[str, float]) -> Customer:
     law = models.load_law(model, number_of(dss, "vlowpu"), loads.Vminpu(), loads.Vmaxpu(), numbers)
     has_fixed_kvar = model in models.FIXED_KVAR_LOAD_MODELS
     shape = None if status == "fixed" else shape_name(dss)
-    states_pf = shape is not None and "PF" in json.loads(dss.Element.ToJSON())
     return Customer(
         "load",
         name,
@@ -108,7 +110,7 @@ def _read_load(dss: Dss, name: str, growth: dict[str, float]) -> Customer:
         shape=shape,
         is_constant=status == "fixed",
         has_fixed_kvar=has_fixed_kvar,
-        kvar_per_actual_kw=_kvar_per_kw(loads.PF()) if states_pf else 0.0,
+        kvar_per_actual_kw=_kvar_per_actual_kw(dss) if shape else 0.0,
     )
 
 
@@ -148,8 +150,10 @@ def _read_isource(dss: Dss, name: str) -> Customer:
     )
 
 
-def _kvar_per_kw(power_factor: float) -> float:
-    return math.copysign(math.sqrt(1 / power_factor**2 - 1), power_factor) if power_factor else 0.0
+def _kvar_per_actual_kw(dss: Dss) -> float:
+    """OpenDSS applies the pf only if the file states it. This asks by changing the active load."""
+    dss.Properties.Value("duty", _ONE_KW)
+    return float(dss.Loads.kvar())
 
 
 def _growth_factors(dss: Dss) -> dict[str, float]:

@@ -11,7 +11,7 @@ import pandas as pd
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._network.model import Branch
 from dlmc._readers.opendss import controls, review
-from dlmc._readers.opendss.branches import branch_names, is_live, to_branch, to_source
+from dlmc._readers.opendss.branches import branch_names, is_live, to_branch
 from dlmc._readers.opendss.connections import Connections
 from dlmc._readers.opendss.demand import (
     Demand,
@@ -21,13 +21,14 @@ from dlmc._readers.opendss.demand import (
     stranded,
 )
 from dlmc._readers.opendss.devices import pv_table, read_batteries, read_panels
-from dlmc._readers.opendss.elements import Element, Supply, read_elements, read_supplies
+from dlmc._readers.opendss.elements import Element, read_elements
 from dlmc._readers.opendss.engine import Command, Dss, each, private_engine, text_of
 from dlmc._readers.opendss.feeder import OpenDssFeeder
 from dlmc._readers.opendss.layout import Layout, lay_out
 from dlmc._readers.opendss.loads import read_customers
 from dlmc._readers.opendss.script import Script, run_script
 from dlmc._readers.opendss.shapes import read_load_shape
+from dlmc._readers.opendss.supplies import Supply, read_supplies
 from dlmc._readers.opendss.vocabulary import SHAPE_CLASSES
 from dlmc._readers.opendss.windings import THERMAL_COLUMNS
 from dlmc._readers.opendss.wording import note_on
@@ -87,7 +88,7 @@ def _read_circuit(dss: Dss, script: Script) -> OpenDssFeeder:
         layout=layout,
         connections=connections,
         branches=tuple(branches),
-        sources=tuple(to_source(supply, layout) for supply in supplies),
+        supplies=tuple(supplies),
         demand=demand,
         panels=panels,
         controlled=controlled,
@@ -153,7 +154,7 @@ def _replay(dss: Dss, script: Script, demand: Demand) -> tuple[Command, ...]:
     """
     commands = [command for command in script.commands if command.subject != "bus"]
     solves = any(command.head in ("solve", "allocateloads") for command in commands)
-    has_actual = any(shape.is_actual for shape in demand.shapes.values() if shape)
+    has_actual = any(shape.is_actual for shape in demand.shapes.values())
     if (solves and has_actual) or any(
         text_of(dss, "controlsignal") for _ in each(dss, "capcontrol")
     ):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dlmc._core.errors import InputProblem
 from dlmc._readers.opendss.controls import (
     DISPATCH_CLASSES,
+    PROTECTION_CLASSES,
     controlled_labels,
     controls_are_on,
 )
@@ -42,8 +43,6 @@ def refusals(dss: Dss) -> Iterator[InputProblem]:
 
 
 def _source_fault(dss: Dss) -> tuple[str, str] | None:
-    if shape_name(dss):
-        return "a source voltage that follows a shape is not supported.", "Give it a fixed pu."
     if number_of(dss, "frequency") != dss.Solution.Frequency():
         return (
             "its frequency is not the circuit's, so it gives no voltage.",
@@ -67,7 +66,7 @@ def circuit_notes(dss: Dss) -> Iterator[str]:
     elif controlled_labels(dss):
         yield "Taps and capacitors are held, per step, as their controls set them without devices."
     yield from note_on(_labels(dss, *DISPATCH_CLASSES), "These controls are ignored")
-    yield from note_on(_labels(dss, "fuse", "relay", "recloser"), "Protection does not trip")
+    yield from note_on(_labels(dss, *PROTECTION_CLASSES), "Protection does not trip")
     yield from note_on(_labels(dss, "fault"), "Faults are taken as lasting resistances")
     yield from note_on(
         _labels(dss, "pvsystem"),

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._readers.file_content import read_bytes
 from dlmc._readers.opendss import vocabulary as words
 from dlmc._readers.opendss.engine import SCRATCH, Command, Engine, EngineError
 from dlmc._readers.opendss.files import locate, read_text
@@ -24,7 +25,6 @@ from dlmc._readers.opendss.syntax import (
     unquoted,
 )
 from dlmc._readers.opendss.wording import note_on
-from dlmc._readers.file_content import read_bytes
 
 _MOST_PROBLEMS = 20
 _DEEPEST_REDIRECT = 50
@@ -184,20 +184,16 @@ class _Interpreter:
 
     def _screened(self, subject: str, text: str) -> Iterator[str]:
         """The properties of a line, without those that write and with copies for data files."""
-        for argument in self._named(text, self._words.properties[subject], subject):
+        properties = self._named(text, self._words.properties[subject], subject)
+        for argument in words.repaired(subject, properties):
             name, value = argument.name, self._value(argument)
-            if name in words.LIBRARY_PROPERTIES:
-                if value.lower() not in ("", "none"):
-                    raise _LineError(
-                        f'{name} would load the library "{value}".',
-                        "Use one of OpenDSS's built-in models.",
-                    )
-            elif name in words.TEXT_FILE_PROPERTIES | words.BINARY_FILE_PROPERTIES:
+            if fault := words.fault_in(name, value):
+                raise _LineError(*fault)
+            if words.is_skipped(subject, name, value):
+                continue
+            if name in words.TEXT_FILE_PROPERTIES | words.BINARY_FILE_PROPERTIES:
                 yield f"{name}={self._copy(value, is_text=name in words.TEXT_FILE_PROPERTIES)}"
-            elif name == "action" and subject in words.HARMLESS_ACTIONS:
-                if value.lower().startswith(words.HARMLESS_ACTIONS[subject]):
-                    yield f"action={quoted(value)}"
-            elif name not in words.SKIPPED_PROPERTIES:
+            else:
                 yield f"{name}={self._array_from_file(value) or argument.word or quoted('')}"
 
     def _array_from_file(self, value: str) -> str | None:

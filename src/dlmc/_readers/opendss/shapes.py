@@ -1,11 +1,12 @@
 """OpenDSS's daily and yearly shapes on the steps of a horizon."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dlmc._core.arrays import FloatArray
+from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
 from dlmc._readers.opendss.engine import Dss, number_of, numbers_of, text_of
 
@@ -42,7 +43,9 @@ class Shape:
         hours = start_h[:, None] + step_h * np.arange(1, samples + 1) / samples
         period = self.hours[-1] or 1.0
         hours -= period * (np.ceil(hours / period - 1e-9) - 1)
-        return np.asarray(np.interp(hours, self.hours, self.values).mean(axis=1))
+        # OpenDSS rises from nothing at hour 0 to a first point that comes later.
+        points = np.append(min(self.hours[0] - 1e-9, 0), self.hours), np.append(0, self.values)
+        return np.asarray(np.interp(hours, *points).mean(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,20 +69,17 @@ def shape_name(dss: Dss, prefix: str = "") -> tuple[str, bool] | None:
     return (yearly or daily, yearly not in ("", daily)) if yearly or daily else None
 
 
-def read_load_shape(dss: Dss, name: str, is_yearly: bool) -> LoadShape | None:
-    """None for a shape without points, which OpenDSS takes as constant."""
+def read_load_shape(dss: Dss, name: str, is_yearly: bool) -> LoadShape:
     shapes = dss.LoadShape
     shapes.Name(name)
     count, interval_h = shapes.Npts(), shapes.HrInterval()
-    real, reactive = np.array(shapes.PMult()), np.array(shapes.QMult())
-    if not count or len(real) != count:
-        return None
-    hours = np.zeros(0) if interval_h > 0 else np.array(shapes.TimeArray())
+    hours = np.array(numbers_of(dss, "hour") if interval_h <= 0 else ())
+    real = Shape(np.array(shapes.PMult())[:count], interval_h, hours, is_yearly)
+    _check(real, f"loadshape.{name}", count)
+    reactive = np.array(shapes.QMult())
     has_reactive = len(reactive) == count and (count > 1 or bool(text_of(dss, "qmult")))
     return LoadShape(
-        real=Shape(real, interval_h, hours, is_yearly),
-        reactive=Shape(reactive, interval_h, hours, is_yearly) if has_reactive else None,
-        is_actual=shapes.UseActual(),
+        real, replace(real, values=reactive) if has_reactive else None, shapes.UseActual()
     )
 
 
@@ -92,4 +92,16 @@ def activate(dss: Dss, kind: str, name: str) -> None:
 def read_temperature_shape(dss: Dss, name: str, is_yearly: bool) -> Shape:
     activate(dss, "tshape", name)
     values, hours = np.array(numbers_of(dss, "temp")), np.array(numbers_of(dss, "hour"))
-    return Shape(values, number_of(dss, "interval"), hours, is_yearly)
+    shape = Shape(values, number_of(dss, "interval"), hours, is_yearly)
+    _check(shape, f"tshape.{name}", int(number_of(dss, "npts")))
+    return shape
+
+
+def _check(shape: Shape, label: str, count: int) -> None:
+    if not 0 < count == len(shape.values) or not np.isfinite(shape.values).all():
+        fault = "it has no usable values.", "Give npts, and then as many numbers."
+    elif shape.interval_h <= 0 and (len(shape.hours) != count or any(np.diff(shape.hours) < 0)):
+        fault = "its values have no times.", "Give a positive interval, or rising hours."
+    else:
+        return
+    raise InputError(InputProblem(*fault, subject=label))

@@ -10,7 +10,8 @@ from scipy.sparse import csgraph
 
 from dlmc._core.arrays import BoolArray, FloatArray, IntArray
 from dlmc._network.model import GROUND
-from dlmc._readers.opendss.elements import Element, Supply
+from dlmc._readers.opendss.elements import Element
+from dlmc._readers.opendss.supplies import Supply
 
 Pairs = Iterable[tuple[int, int]]
 

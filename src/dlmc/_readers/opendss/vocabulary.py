@@ -1,10 +1,13 @@
 """Which of OpenDSS's commands, options and properties a script may use."""
 
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
 from dlmc._readers.opendss.engine import Dss
+from dlmc._readers.opendss.syntax import Argument, arguments, quoted
 
 # Commands that only change the circuit in memory. All that are not named here are skipped.
 HARMLESS_COMMANDS = frozenset(
@@ -29,20 +32,30 @@ CIRCUIT_OPTIONS = frozenset(
     }
 )
 
-LIBRARY_PROPERTIES = frozenset({"usermodel", "shaftmodel", "dynadll"})
+_LIBRARY_PROPERTIES = frozenset({"usermodel", "shaftmodel", "dynadll"})
 TEXT_FILE_PROPERTIES = frozenset({"csvfile", "pqcsvfile"})
 BINARY_FILE_PROPERTIES = frozenset({"sngfile", "dblfile"})
-SKIPPED_PROPERTIES = frozenset({"debugtrace", "memorymapping"})
+_SKIPPED_PROPERTIES = frozenset({"debugtrace", "memorymapping"})
 SHAPE_CLASSES = frozenset({"loadshape", "tshape", "priceshape"})
 # Their `action` writes a file, unless it begins with one of these letters.
-HARMLESS_ACTIONS = {
+_HARMLESS_ACTIONS = {
     "loadshape": ("n",),
     "tshape": (),
     "priceshape": (),
     "monitor": (),
     "energymeter": ("a", "r"),
 }
-_WATCHED = LIBRARY_PROPERTIES | TEXT_FILE_PROPERTIES | BINARY_FILE_PROPERTIES | SKIPPED_PROPERTIES
+# The engine crashes on these unless they are 1 or more.
+_COUNT_PROPERTIES = frozenset({"terminal", "monitoredterm", "switchedterm", "npts"})
+_NUMBERS_PER_POINT = {"xarray": 1, "yarray": 1, "points": 2}
+_BELOW_ONE = re.compile(r"\s*(?:-\d+|0*)(?:\.\d*)?\s*")
+_WATCHED = (
+    _COUNT_PROPERTIES
+    | _LIBRARY_PROPERTIES
+    | TEXT_FILE_PROPERTIES
+    | BINARY_FILE_PROPERTIES
+    | _SKIPPED_PROPERTIES
+)
 
 # New objects start with zeros in place of OpenDSS's default ratings and thermal data. Whatever is
 # not zero in the end was stated by the file, even if through a code, `like` or `batchedit`.
@@ -54,6 +67,38 @@ BLANKS = {
 }
 
 
+def fault_in(name: str, value: str) -> tuple[str, str] | None:
+    """What is wrong with a property that the engine must not see, and the remedy."""
+    if name in _LIBRARY_PROPERTIES and value.lower() not in ("", "none"):
+        return f'{name} would load the library "{value}".', "Use one of OpenDSS's built-in models."
+    if name in _COUNT_PROPERTIES and _BELOW_ONE.fullmatch(value):
+        return f'{name} is "{value}".', "Give a whole number from 1 up."
+    if name == "element" and not value:
+        return "element is empty.", "Name a circuit element."
+    return None
+
+
+def is_skipped(subject: str, name: str, value: str) -> bool:
+    """Whether a property would write a file, or keep one open."""
+    if name == "action" and subject in _HARMLESS_ACTIONS:
+        return not value.lower().startswith(_HARMLESS_ACTIONS[subject])
+    return name in _SKIPPED_PROPERTIES
+
+
+def repaired(subject: str, properties: list[Argument]) -> Iterator[Argument]:
+    """The same properties, without the forms on which the engine overruns its memory."""
+    is_sized = any(argument.name == "npts" for argument in properties)
+    for argument in properties:
+        if subject == "xycurve" and argument.name in _NUMBERS_PER_POINT and not is_sized:
+            numbers = [each for each in arguments(argument.value) if not each.name]
+            if count := len(numbers) // _NUMBERS_PER_POINT[argument.name]:
+                yield Argument("npts", str(count), 0)
+        if (subject, argument.name) == ("fuse", "action"):
+            yield Argument("state", quoted(" ".join([argument.value] * 3)), 0)
+        else:
+            yield argument
+
+
 @dataclass(frozen=True)
 class Vocabulary:
     """The engine's names in lower case, in the order that settles abbreviations."""
@@ -62,7 +107,7 @@ class Vocabulary:
     options: tuple[str, ...]
     properties: dict[str, tuple[str, ...]]
     watched_classes: frozenset[str]
-    """Those with a property that reaches outside the engine."""
+    """Those with a property that must be screened."""
 
 
 @cache
@@ -76,7 +121,7 @@ def vocabulary(dss: Dss) -> Vocabulary:
         commands=tuple(executive.Command(n + 1).lower() for n in range(executive.NumCommands())),
         options=tuple(executive.Option(n + 1).lower() for n in range(executive.NumOptions())),
         properties=properties,
-        watched_classes=frozenset(watched | set(HARMLESS_ACTIONS)),
+        watched_classes=frozenset(watched | set(_HARMLESS_ACTIONS)),
     )
 
 

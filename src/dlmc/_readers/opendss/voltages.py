@@ -9,7 +9,8 @@ from scipy.sparse.linalg import splu
 
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from dlmc._network.model import GROUND
-from dlmc._readers.opendss.elements import Element, Supply
+from dlmc._readers.opendss.elements import Element
+from dlmc._readers.opendss.supplies import Supply
 from dlmc._readers.opendss.topology import Topology
 
 # Without load, a phase is this close to its base. A base that is further off is another level's.
@@ -21,7 +22,7 @@ _LEAKAGE = 1e-14
 def no_load_kv(
     elements: Sequence[Element], supplies: Sequence[Supply], is_live: BoolArray
 ) -> ComplexArray:
-    """(refs,) The voltage to ground with nothing drawn. Raises RuntimeError if there is none."""
+    """(refs,) The voltage to ground with nothing drawn."""
     size = len(is_live) + 1  # GROUND comes last
     parts: list[Element | Supply] = [*elements, *supplies]
     refs = [part.refs.ravel() % size for part in parts]

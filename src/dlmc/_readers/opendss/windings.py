@@ -6,7 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
+from dlmc._core.errors import InputError, InputProblem
 from dlmc._readers.opendss.engine import Dss, number_of, numbers_of, text_of
 
 THERMAL_COLUMNS = {
@@ -44,6 +45,8 @@ class Core:
     windings: tuple[Winding, ...]
     reactance_pct: tuple[float, ...]
     """Between each pair of windings: 1-2, 1-3, ..., 2-3, ..."""
+    magnetizing_pct: complex
+    """The core's admittance, which OpenDSS puts across the second winding."""
     may_float: bool
     """Whether the file removed the small shunts that anchor an ungrounded winding."""
     thermal: dict[str, float]
@@ -54,13 +57,9 @@ class Core:
         return self.windings[0].kva
 
     @property
-    def _load_loss_pct(self) -> FloatArray:
-        return np.array([w.resistance_pct * (w.kva / self.kva) ** 2 for w in self.windings])
-
-    @property
     def loss_shares(self) -> FloatArray:
         """(windings,) Each one's part of the load loss when all carry their rated current."""
-        loss = self._load_loss_pct
+        loss = _load_losses_pct(self.windings)
         return np.asarray(loss / loss.sum() if loss.any() else np.full(len(loss), 1 / len(loss)))
 
     def coil_currents(self, siemens: ComplexArray) -> ComplexArray:
@@ -70,11 +69,20 @@ class Core:
         if is_delta.any() and not is_delta.all():
             turns = np.array([[w.coil_kv * w.tap_pu] for w in self.windings])
             common = currents.mean(axis=1) * turns
+            common[1] -= self._core_current(len(siemens)) * turns[1]
             circulating = self._delta_shares(is_delta) @ common[~is_delta] / turns[is_delta]
             currents[is_delta] += circulating[:, None, :]
         return currents
 
-    def _delta_shares(self, is_delta: np.ndarray) -> ComplexArray:
+    def _core_current(self, conductors: int) -> ComplexArray:
+        """(k,) The mean over the limbs, per volt at each conductor."""
+        second, unit = self.windings[1], np.eye(conductors)
+        starts, ends = np.array(second.coils).T
+        base_ohm = 1000 * (second.coil_kv * second.tap_pu) ** 2 * len(starts) / self.kva
+        across = (unit[starts] - unit[ends]).mean(axis=0)
+        return np.asarray(self.magnetizing_pct / 100 / base_ohm * across)
+
+    def _delta_shares(self, is_delta: BoolArray) -> ComplexArray:
         """(deltas, others) How closed deltas balance the other windings' zero-sequence current.
 
         With Z the short-circuit impedances, v_i = c − ½ Σ_j Z_ij I_j and Σ_j I_j = 0. A closed
@@ -90,6 +98,11 @@ class Core:
         return np.asarray(-np.linalg.solve(rows[:, unknown], rows[:, ~unknown])[:-1], dtype=complex)
 
 
+def _load_losses_pct(windings: tuple[Winding, ...]) -> FloatArray:
+    """Each winding's loss at its rated current. Resistances are on the first one's kVA."""
+    return np.array([w.resistance_pct * (w.kva / windings[0].kva) ** 2 for w in windings])
+
+
 def _from_terminals(winding: Winding, siemens: ComplexArray) -> ComplexArray:
     """Coil currents as far as the terminals show them: without what circulates in a delta."""
     starts, ends = np.array(winding.coils).T
@@ -103,22 +116,24 @@ def read_core(dss: Dss, kind: str, siemens: ComplexArray) -> Core:
     """The windings of the active transformer or autotransformer."""
     windings = _read_windings(dss, kind == "autotrans", siemens)
     stated = {column: number_of(dss, name) for name, column in THERMAL_COLUMNS.items()}
-    thermal = {column: value for column, value in stated.items() if value}
-    core = Core(
+    no_load_pct = number_of(dss, "%noloadloss")
+    if no_load_pct > 0 and {w.resistance_pct for w in windings} - {_DEFAULT_RESISTANCE_PCT}:
+        stated["loss_ratio"] = float(_load_losses_pct(windings).sum()) / no_load_pct
+    return Core(
         windings=windings,
         reactance_pct=tuple(numbers_of(dss, "xscarray")),
+        magnetizing_pct=complex(no_load_pct, -number_of(dss, "%imag")),
         may_float=number_of(dss, "ppm_antifloat") == 0,
-        thermal=thermal,
+        thermal={column: value for column, value in stated.items() if value},
     )
-    no_load_pct = number_of(dss, "%noloadloss")
-    if no_load_pct > 0 and {w.resistance_pct for w in windings} - {_DEFAULT_RESISTANCE_PCT, 0}:
-        thermal["loss_ratio"] = float(core._load_loss_pct.sum()) / no_load_pct
-    return core
 
 
 def _read_windings(dss: Dss, is_auto: bool, siemens: ComplexArray) -> tuple[Winding, ...]:
     phases, width = dss.CktElement.NumPhases(), dss.CktElement.NumConductors()
     kvs, kvas = numbers_of(dss, "kvs"), numbers_of(dss, "kvas")
+    if min(kvs + kvas) <= 0:
+        fault = "a winding's kV or kVA is not positive.", "Give every winding its rating."
+        raise InputError(InputProblem(*fault, subject=dss.CktElement.Name().lower()))
     taps, resistances = numbers_of(dss, "taps"), numbers_of(dss, "%rs")
     connections = text_of(dss, "conns").strip("[] ").replace(",", " ").split()
     in_delta = [phases > 1 and connection == "delta" for connection in connections]
