@@ -209,3 +209,14 @@ def test_other_json_is_refused(tmp_path, text):
     (tmp_path / "net.json").write_text(text)
     (problem,) = problems_of(read_pandapower, tmp_path / "net.json")
     assert "to_json" in problem.remedy
+
+
+def test_other_layouts_of_the_tables(net, tmp_path):
+    def rearrange(entries):
+        entries["line"]["_object"] = net.line.to_json(orient="columns", double_precision=15)
+        points = {"features": [{"id": "5", "properties": {"x": 3.0, "y": 4.0}}]}
+        entries["bus_geodata"] = {"_class": "GeoDataFrame", "_object": json.dumps(points)}
+
+    feeder = read_pandapower(saved(net, tmp_path, rearrange))
+    assert power_flow(feeder).loss_mw == pytest.approx(power_flow(read_pandapower(net)).loss_mw)
+    assert (feeder.buses.x[2], feeder.buses.y[2]) == (3, 4)
