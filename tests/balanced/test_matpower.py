@@ -65,7 +65,6 @@ def test_ratings_limits_and_names(read):
     assert list(feeder.transformers.iloc[0, :4]) == ["10-20", "10", "20", 4000]
     assert list(feeder.buses.v_min_pu) == [0.9, 0.94, 0.9]
     assert [path.name for path in feeder.files] == ["hamlet.m"]
-    assert not has_note(feeder, "nothing ages")
     flow = power_flow(read())
     assert flow.loading["30-20"] == pytest.approx(abs((0.8 + 0.2j) / flow.voltage["30"]) / 3)
 
@@ -74,10 +73,9 @@ def test_ratings_limits_and_names(read):
     "statement",
     ["mpc.branch(1, RATE_A) = 0;", "mpc.branch(1, RATE_A) = 9900;", "mpc.bus(:, BASE_KV) = 11;"],
 )
-def test_says_when_nothing_ages(read, statement):
+def test_says_which_transformer_does_not_age(read, statement):
     feeder = read(statement)
     assert feeder.transformers.empty
-    assert has_note(feeder, "nothing ages")
     assert has_note(feeder, "not age", '"10-20"')
 
 

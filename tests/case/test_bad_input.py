@@ -3,6 +3,7 @@ import random
 import pytest
 
 import dlmc
+from dlmc._case import grid_parts
 from support.cases import (
     FILES,
     NEW_YORK,
@@ -115,6 +116,20 @@ def test_a_column_that_is_wrong_throughout_is_summed_up():
     pvs = rows("pv bus kva", *([f"pv{n}", "NA", "big"] for n in range(500)))
     problems = problems_of(small_case, pvs=pvs)
     assert len(problems) == 51 and any("450 more rows" in problem.message for problem in problems)
+
+
+def test_a_missing_stamp_in_a_typed_column():
+    prices = series(price_per_mwh=30)
+    prices.loc[3, "time"] = None
+    assert places(problems_of(small_case, prices=prices)) == [("prices", 5, "time")]
+
+
+@pytest.mark.parametrize(("limit", "size"), [("MAX_BUSES", 3), ("MAX_BUS_STEPS", 72)])
+def test_a_case_past_a_limit_is_refused(monkeypatch, limit, size):
+    monkeypatch.setattr(grid_parts, limit, size)
+    small_case()
+    monkeypatch.setattr(grid_parts, limit, size - 1)
+    assert f"limit of {size - 1}" in str(*problems_of(small_case))
 
 
 def test_what_is_not_a_case(tmp_path):

@@ -65,7 +65,17 @@ def test_numbers_as_names_match_across_tables():
         prices=series(price_per_mwh=30),
     )
     assert case.lines.iloc[:, :3].to_numpy().tolist() == [["1", "1", "2"]]
-    assert warned(case, "no transformer that ages")
+    assert warned(case, "nothing ages")
+
+
+@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
+def test_dataframes_of_any_dtype(example, backend):
+    tables = {
+        name: getattr(example, name).convert_dtypes(dtype_backend=backend)
+        for name in ("lines", "transformers", "evs", "pvs", "prices", "profiles")
+    }
+    loads = example.loads.astype({"bus": "category", "profile": "category"})
+    assert_same_problem(example, example.replace(**tables, loads=loads, batteries=pd.DataFrame()))
 
 
 def test_a_case_is_immutable():

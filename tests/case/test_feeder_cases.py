@@ -138,7 +138,7 @@ def test_a_pandapower_net():
     network = to_problem(case).network
     assert network.loads.power_mva[:, 0].real.sum() == pytest.approx(3.715)
     assert abs(network.sources[0].voltage_pu[0]) == pytest.approx(1.03)
-    assert warned(case, "no transformer that ages") and case.files == ()
+    assert warned(case, "nothing ages") and case.files == ()
 
 
 def test_a_year_of_meter_readings_is_sliced_by_the_hour_ending():

@@ -10,7 +10,7 @@ from dlmc._case.names import counted
 from dlmc._case.resampling import sample, sample_if_known
 from dlmc._case.series import Series
 from dlmc._case.steps import horizon_from
-from dlmc._case.table_fields import DEFAULT_REPLACEMENT_COST
+from dlmc._case.transformer_fields import DEFAULT_REPLACEMENT_COST
 from dlmc._core.arrays import FloatArray
 from dlmc._core.horizon import Horizon
 from dlmc._network.model import Network
@@ -29,7 +29,7 @@ def thermal_units(
     network: Network, transformers: pd.DataFrame, ending: Ending, findings: Findings
 ) -> ThermalUnits:
     if transformers.empty:
-        findings.notes.append("The feeder has no transformer that ages, so degradation is zero.")
+        findings.notes.append("No transformer with a rating is found, so nothing ages.")
     elif count := transformers.attrs["defaulted"]["replacement_cost"]:
         findings.notes.append(
             f"The default replacement cost, {DEFAULT_REPLACEMENT_COST}, is assumed for "

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -79,6 +80,11 @@ class Field:
     bounds: Range = FINITE
     choices: tuple[str, ...] = ()
     usual: Usual | None = None
+
+
+name_column = partial(Field, kind="name", required=True)
+optional_number = partial(Field, kind="number")
+required_number = partial(Field, kind="number", required=True)
 
 
 def setting(kind: Kind, meaning: str, default: Any = None, **details: Any) -> Any:

@@ -13,7 +13,8 @@ from dlmc._case.overrides import adjusted, overridden
 from dlmc._case.sizes import MAX_BUS_STEPS, MAX_BUSES
 from dlmc._case.stages import Stages
 from dlmc._case.table_feeder import table_feeder
-from dlmc._case.table_fields import BUSES, LOADS, NETWORK_TABLES, THERMAL_FIELDS, TRANSFORMERS
+from dlmc._case.table_fields import BUSES, LOADS, NETWORK_TABLES
+from dlmc._case.transformer_fields import THERMAL_FIELDS, TRANSFORMERS
 from dlmc._core.arrays import ComplexArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon

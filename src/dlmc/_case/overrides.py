@@ -86,8 +86,9 @@ def adjusted(
 ) -> Network:
     """The network with the user's bus data and transformer ratings."""
     own = feeder.transformers
-    ratios = zip(own["transformer"], own["kva"].to_numpy(np.float64) / kva, strict=True)
-    rerated = {name: ratio for name, ratio in ratios if not np.isclose(ratio, 1)}
+    ratio = own["kva"].to_numpy(np.float64) / kva
+    is_rerated = ~np.isclose(ratio, 1)
+    rerated = dict(zip(own["transformer"][is_rerated], ratio[is_rerated], strict=True))
     if rerated:
         findings.notes.append(
             f"A new kva changes the rating but not the impedance of: {listed(list(rerated))}."

@@ -94,7 +94,8 @@ def _stamps(column: Column, parts: FloatArray, order: str | None) -> Stamps:
 
 def to_seconds(moments: pd.DatetimeIndex) -> FloatArray:
     """Whole seconds since 1970; NaN for NaT."""
-    return np.asarray(np.round((moments.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")))
+    naive = moments if moments.tz is None else moments.tz_convert(None)
+    return np.asarray(np.round((naive.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")))
 
 
 def to_moments(utc_s: FloatArray, zone: tzinfo | None) -> pd.DatetimeIndex:

@@ -37,9 +37,6 @@ def file_feeder(draft: Draft, file: str, files: Sequence[Path]) -> BalancedFeede
         [draft.loads[index].name for index in holders],
     )
     feeder = build_feeder(draft, file, files)
-    if feeder.transformers.empty:
-        note = "No transformer with a rating can be identified, so nothing ages."
-        feeder = replace(feeder, notes=(note, *feeder.notes))
     return HoldingFeeder(**vars(feeder), holders=holders) if holders else feeder
 
 

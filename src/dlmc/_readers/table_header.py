@@ -15,7 +15,7 @@ _VALUE = re.compile(r"[-+]?\d[\d\s.,:/+TZ-]*")
 
 
 def known_names(row: Sequence[str], keys: set[str]) -> int:
-    return len(keys.intersection(map(folded, row)))
+    return len(keys.intersection(folded(cell) for cell in row if not cell[:1].isdigit()))
 
 
 def usual_width(rows: Sequence[Sequence[str]]) -> int:

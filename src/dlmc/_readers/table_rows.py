@@ -29,7 +29,7 @@ def text_rows(text: str, keys: set[str], label: str) -> tuple[Rows, str]:
     """The rows, and the separator that was found."""
     stated = re.match(r'"?sep=(.)"?[,;\t]*\r?\n', text, re.IGNORECASE)
     head = text[:_HEAD_CHARACTERS]
-    separator = stated[1] if stated else max(_SEPARATORS, key=lambda s: _fitness(head, s, keys))
+    separator = stated[1] if stated else _separator(head, keys)
     has_guards = "'" in text or '="' in text
     reader = _reader(text, separator)
     rows: Rows = {}
@@ -59,6 +59,13 @@ def _check_quotes(cells: list[str], separator: str, width: int) -> None:
     later_lines = (line for cell in cells for line in cell.splitlines()[1:])
     if any(line.count(separator) >= max(width - 1, 1) for line in later_lines):
         raise csv.Error
+
+
+def _separator(head: str, keys: set[str]) -> str:
+    present = [separator for separator in _SEPARATORS if separator in head] or [","]
+    if len(present) == 1:
+        return present[0]
+    return max(present, key=lambda separator: _fitness(head, separator, keys))
 
 
 def _fitness(head: str, separator: str, keys: set[str]) -> tuple[int, int]:
