@@ -17,7 +17,7 @@ PARTS = ["winding", "top_oil", "later_steps", "beyond_horizon"]
 def with_more(case, result, device, *, kw=0.0, kvar=0.0):
     """The same schedule, with one device drawing more in every step."""
     table = result.schedules
-    table.loc[table["device"] == device, ["p_kw", "q_kvar"]] += (kw, kvar)
+    table.loc[table["device"] == device, ["p_kw", "q_kvar"]] += [kw, kvar]
     return dlmc.solve(case, schedules=table)
 
 
@@ -48,7 +48,7 @@ def test_power_balances_at_every_bus_and_step(solved):
     devices = solved.schedules.pivot_table("p_kw", "time", "bus", "sum")
     assert np.allclose(leaving["sub"], solved.substation["p_kw"], atol=1e-5)
     assert np.allclose(arriving["pole"], leaving["pole"], atol=1e-5)
-    assert np.allclose(arriving[["home", "shop"]], devices[["home", "shop"]] + (18, 30), atol=1e-5)
+    assert np.allclose(arriving[["home", "shop"]], devices[["home", "shop"]] + [18, 30], atol=1e-5)
 
 
 def test_only_what_does_not_apply_is_empty(solved):

@@ -125,7 +125,7 @@ def _steps(table: pd.DataFrame, horizon: Horizon, findings: Findings) -> IntArra
         f"The case has steps of {horizon.step_minutes} minutes. Average the schedule over them, "
         "or change [time] step_minutes.",
     )
-    outside = int((~inside & ~times.isna()).sum())
+    outside = int((~inside & np.asarray(times.notna())).sum())
     span = f"the case's horizon, {horizon.times[0]:%Y-%m-%d %H:%M} to {horizon.end:%Y-%m-%d %H:%M}"
     file = table.attrs["file"]
     if outside and not inside.any():

@@ -1,5 +1,7 @@
 """The entry point. Commands import the library only when they run, so that help is instant."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -42,6 +44,8 @@ def _common_options(
 
 
 def main() -> None:
+    # Collecting Numba's and pandas' objects at exit would take a fifth of a short run.
+    atexit.register(gc.freeze)
     terminal.tolerate_any_encoding()
     with exiting_on_signals():
         try:
