@@ -116,7 +116,7 @@ def test_a_pv_system_has_the_power_that_opendss_gives_it(tmp_path, options):
         new loadshape.sun npts=6 interval=1 mult=[0 0.15 0.3 1 0.3 0.15]
         new tshape.cells npts=6 interval=1 temp=[10 20 40 90 50 30]
         new xycurve.efficiency npts=3 xarray=[0.2 0.5 0.7] yarray=[0.88 0.95 0.96]
-        new xycurve.derating npts=3 points=[0,1.1 25,1 75,0.8]
+        new xycurve.derating npts=3 xarray=[0 25 75] yarray=[1.1 1 0.8]
         new pvsystem.roof bus1=a kv=12.47 daily=sun {options}"""
     available = feeder_of(tmp_path, body).pv_available_pu(hours(6), np.zeros(6))
     dss = compiled(tmp_path / "master.dss")

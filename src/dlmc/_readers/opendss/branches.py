@@ -36,14 +36,14 @@ def branch_names(elements: Sequence[Element]) -> list[str]:
 def is_live(element: Element, layout: Layout) -> bool:
     """A transformer needs two live ends, and anything else one live conductor."""
     if element.core:
-        return sum(layout.bus_at(refs) is not None for refs in element.refs) > 1
+        return len(layout.buses_of(element)) > 1
     return bool((layout.node_of_ref[element.refs] >= 0).any())
 
 
 def to_branch(element: Element, name: str, layout: Layout, controlled: Collection[str]) -> Branch:
     """`controlled` holds the labels of the elements that controls act on."""
     nodes = layout.node_of_ref[element.refs]
-    kind = _kind(element, nodes, layout, element.label in controlled)
+    kind = _kind(element, layout, element.label in controlled)
     base_kv = _conductor_bases(nodes, layout).ravel()
     siemens = _without(element.siemens, nodes.ravel() == DEAD)
     if element.core:
@@ -79,17 +79,15 @@ def to_source(supply: Supply, layout: Layout, horizon: Horizon) -> Source:
     return Source(nodes[kept], voltage, admittance)
 
 
-def _kind(element: Element, nodes: IntArray, layout: Layout, is_controlled: bool) -> BranchKind:
+def _kind(element: Element, layout: Layout, is_controlled: bool) -> BranchKind:
     if element.core:
-        buses = (layout.bus_at(refs) for refs in element.refs)
-        kv = [layout.buses.kv[bus] for bus in buses if bus is not None]
+        kv = layout.buses.kv[layout.buses_of(element)]
         is_stiff = element.core.reactance_pct[0] <= _REGULATOR_REACTANCE_PCT
         regulates = max(kv) < _REGULATOR_RATIO * min(kv) and (is_controlled or is_stiff)
         return "regulator" if regulates else "transformer"
     if element.kind == "line":
         return "switch" if element.is_switch else "line"
-    buses = {layout.bus_at(refs) for refs in element.refs}
-    return "line" if len(buses - {None}) == 2 else "shunt"
+    return "line" if len(set(layout.buses_of(element))) == 2 else "shunt"
 
 
 def _conductor_bases(nodes: IntArray, layout: Layout) -> FloatArray:

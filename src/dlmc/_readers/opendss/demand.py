@@ -42,7 +42,10 @@ class Demand:
 
     def load_mva(self, horizon: Horizon) -> ComplexArray:
         curves = {
-            key: (shape.real.over(horizon), shape.reactive and shape.reactive.over(horizon))
+            key: (
+                shape.real.over(horizon),
+                shape.reactive.over(horizon) if shape.reactive else None,
+            )
             for key, shape in self.shapes.items()
         }
         kva = np.full((len(self.customers), horizon.steps), complex(np.nan, np.nan))
@@ -51,7 +54,7 @@ class Demand:
                 row[:] = _shaped_kva(customer, self.shapes[key].is_actual, *curves[key])
             elif customer.is_constant:
                 row[:] = customer.rated_kva
-        return kva / KW_PER_MW
+        return np.asarray(kva / KW_PER_MW)
 
     def loads(self, load_mva: ComplexArray, voltage_pu: ComplexArray | None) -> Loads:
         """`voltage_pu` (nodes, steps) is without devices; None unless `needs_voltages`."""

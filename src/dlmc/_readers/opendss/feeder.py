@@ -63,7 +63,8 @@ class OpenDssFeeder:
         return np.reshape(available, (len(self.panels), horizon.steps))
 
     def operate(self, horizon: Horizon, load_mva: ComplexArray) -> Network:
-        branches, voltage_pu, notes = list(self.branches), None, ()
+        branches, voltage_pu = list(self.branches), None
+        notes: tuple[str, ...] = ()
         if self.commands:
             circuit = Circuit(
                 self.commands, list(self.controlled), self.demand.customers, self.supplies

@@ -43,6 +43,10 @@ class Layout:
         phases = (node for node in nodes if node >= 0 and self.nodes.is_phase[node])
         return next((int(self.nodes.bus[node]) for node in phases), None)
 
+    def buses_of(self, element: Element) -> list[int]:
+        """The bus at each terminal that has a live phase."""
+        return [bus for bus in map(self.bus_at, element.refs) if bus is not None]
+
 
 @dataclass(frozen=True, eq=False)
 class _EngineNodes:
@@ -60,12 +64,12 @@ def lay_out(dss: Dss, elements: Sequence[Element], supplies: Sequence[Supply]) -
     found = _read_nodes(dss)
     topology = trace(elements, supplies, found.bus)
     kv = voltages.no_load_kv(elements, supplies, topology.is_live)
-    rated_kv = voltages.rated_kv(elements, supplies, topology, abs(kv))
-    is_phase = abs(kv) > _LEAST_PHASE_PU * rated_kv
+    rated_kv = voltages.rated_kv(elements, supplies, topology, np.abs(kv))
+    is_phase = np.abs(kv) > _LEAST_PHASE_PU * rated_kv
     if not is_phase.any():
         raise InputError(InputProblem("no bus has a voltage.", "Check the source's impedance."))
     base_kv, is_stated = voltages.base_kv(
-        found.stated_kv[found.bus], rated_kv, abs(kv), found.bus, topology.zone
+        found.stated_kv[found.bus], rated_kv, np.abs(kv), found.bus, topology.zone
     )
     live_buses = np.unique(found.bus[is_phase])
     host = _hosts(found.bus, topology.zone, is_phase)

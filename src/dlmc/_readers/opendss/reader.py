@@ -42,9 +42,9 @@ def read_opendss(path: str | PathLike[str]) -> OpenDssFeeder:
         try:
             return _read_circuit(engine.dss, script)
         except engine.dss.DSSException as error:
-            problems = (InputProblem(f"OpenDSS reports: {error.args[1]}", "Correct the circuit."),)
+            problems = [InputProblem(f"OpenDSS reports: {error.args[1]}", "Correct the circuit.")]
         except InputError as error:
-            problems = error.problems
+            problems = list(error.problems)
     raise InputError(replace(problem, file=master.name) for problem in problems)
 
 
@@ -138,8 +138,7 @@ def _transformer_table(
     rows = []
     for element, branch in zip(elements, branches, strict=True):
         if element.core and branch.kind == "transformer":
-            ends = (layout.bus_at(refs) for refs in element.refs)
-            start, end, *_ = (layout.buses.names[bus] for bus in ends if bus is not None)
+            start, end, *_ = (layout.buses.names[bus] for bus in layout.buses_of(element))
             nameplate = {"from_bus": start, "to_bus": end, "kva": element.core.kva}
             rows.append({"transformer": branch.name} | nameplate | element.core.thermal)
     numbers = ["kva", "loss_ratio", *THERMAL_COLUMNS.values()]

@@ -47,7 +47,6 @@ _HARMLESS_ACTIONS = {
 }
 # The engine crashes on these unless they are 1 or more.
 _COUNT_PROPERTIES = frozenset({"terminal", "monitoredterm", "switchedterm", "npts"})
-_NUMBERS_PER_POINT = {"xarray": 1, "yarray": 1, "points": 2}
 _BELOW_ONE = re.compile(r"\s*(?:-\d+|0*)(?:\.\d*)?\s*")
 _WATCHED = (
     _COUNT_PROPERTIES
@@ -73,6 +72,8 @@ def fault_in(name: str, value: str) -> tuple[str, str] | None:
         return f'{name} would load the library "{value}".', "Use one of OpenDSS's built-in models."
     if name in _COUNT_PROPERTIES and _BELOW_ONE.fullmatch(value):
         return f'{name} is "{value}".', "Give a whole number from 1 up."
+    if name == "points" and "=" in value:
+        return "points cannot come from a file.", "Use csvfile for the curve."
     if name == "element" and not value:
         return "element is empty.", "Name a circuit element."
     return None
@@ -89,14 +90,26 @@ def repaired(subject: str, properties: list[Argument]) -> Iterator[Argument]:
     """The same properties, without the forms on which the engine overruns its memory."""
     is_sized = any(argument.name == "npts" for argument in properties)
     for argument in properties:
-        if subject == "xycurve" and argument.name in _NUMBERS_PER_POINT and not is_sized:
-            numbers = [each for each in arguments(argument.value) if not each.name]
-            if count := len(numbers) // _NUMBERS_PER_POINT[argument.name]:
-                yield Argument("npts", str(count), 0)
         if (subject, argument.name) == ("fuse", "action"):
             yield Argument("state", quoted(" ".join([argument.value] * 3)), 0)
+        elif subject == "xycurve" and argument.name in ("points", "xarray", "yarray"):
+            yield from _curve_arrays(argument, is_sized=is_sized)
         else:
             yield argument
+
+
+def _curve_arrays(argument: Argument, *, is_sized: bool) -> Iterator[Argument]:
+    """A curve needs its size first, and x and y apart."""
+    numbers = [each.word for each in arguments(argument.value) if not each.name]
+    arrays = [argument]
+    if argument.name == "points":
+        numbers, y = numbers[::2], numbers[1::2]
+        arrays = [
+            Argument(n, quoted(" ".join(v)), 0) for n, v in (("xarray", numbers), ("yarray", y))
+        ]
+    if numbers and not is_sized:
+        yield Argument("npts", str(len(numbers)), 0)
+    yield from arrays
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ def read_core(dss: Dss, kind: str, siemens: ComplexArray) -> Core:
 
 
 def _read_windings(dss: Dss, is_auto: bool, siemens: ComplexArray) -> tuple[Winding, ...]:
-    phases, width = dss.CktElement.NumPhases(), dss.CktElement.NumConductors()
+    phases, width = int(dss.CktElement.NumPhases()), dss.CktElement.NumConductors()
     kvs, kvas = numbers_of(dss, "kvs"), numbers_of(dss, "kvas")
     if min(kvs + kvas) <= 0:
         fault = "a winding's kV or kVA is not positive.", "Give every winding its rating."
