@@ -25,6 +25,7 @@ _NEGLIGIBLE_LOSS_SHARE = 1e-5
 _FEASIBILITY_TOLERANCE = 1e-4
 _COST_SHARE = 1e-6
 _LEAST_COST_TOLERANCE = 1e-5
+_LARGEST_SCALED_PENALTY = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,15 @@ class Program:
     """As `LimitBlock` takes it; None for hard limits."""
     loss_cost: float = 0.0
     """Per MVAh lost. It chooses among optima, and is no part of the objective reported."""
+    is_delicate: bool = False
+    """Whether the solver must work to its finest tolerance, as when costs differ hugely in size."""
+
+    @property
+    def cost_size(self) -> float:
+        """A unit of cost that keeps the solver's duals moderate when the penalty sets them."""
+        if self.elastic_at is None:
+            return 1.0
+        return max(self.problem.limits.penalty_per_pu_h / _LARGEST_SCALED_PENALTY, 1.0)
 
     @property
     def unit_gauge(self) -> IntArray:
@@ -84,6 +94,13 @@ class Answer:
     def inexact_steps(self) -> IntArray:
         negligible_mva = _NEGLIGIBLE_LOSS_SHARE * self.program.feeder.peak_mva
         return np.flatnonzero(abs(self.invented_mva).sum(axis=0) > negligible_mva)
+
+    @property
+    def earns_on_losses(self) -> bool:
+        """Whether negative prices pay for the invented losses."""
+        problem = self.program.problem
+        paid = np.vdot(problem.price, self.invented_mva.sum(axis=0)).real * problem.step_h
+        return bool(paid < -self.cost_tolerance)
 
     @property
     def cost_tolerance(self) -> float:
@@ -129,7 +146,8 @@ def solve_program(program: Program, solver: Solver) -> Answer | None:
         constraints += block.constraints
     penalties = problem.limits.penalty_per_pu_h * limits.excess_pu
     penalties += program.loss_cost * cp.sum(abs(feeder.impedance[:, 0]) @ flow.current_sq)
-    if not solver.minimize(cost + step_h * penalties, constraints):
+    total, size = cost + step_h * penalties, program.cost_size
+    if not solver.minimize(total, constraints, finest=program.is_delicate, size=size):
         return None
 
     rows, per_hour = program.limits, limits.duals / step_h

@@ -55,11 +55,10 @@ def solve_socp(
 
 def _priced_limits(problem: Problem) -> LimitSet:
     """The limits as eased, without a source's voltage and what else no device can influence."""
-    system, fleet = system_of(problem), problem.fleet
-    slot_place = fleet.slot_site * fleet.steps + fleet.capabilities.step
-    objective = Objective(system, False, slot_place, fleet.capabilities.radius_mva)
+    objective = Objective.of_fleet(problem, with_aging=False)
+    system = objective.system
     with system.explaining_collapse("its loads, without any device,"):
-        at_rest = objective.at(np.zeros(len(slot_place), np.complex128))
+        at_rest = objective.at(np.zeros(len(problem.fleet.slot_site), np.complex128))
     is_held = np.zeros((len(system.limits.upper), 1), np.bool_)
     is_held[[source.nodes[0] for source in problem.network.sources]] = True
     return limits_in_reach(at_rest, system.limits).without(is_held)
@@ -79,9 +78,10 @@ class _Search:
         if answer is None and program.elastic_at is None:
             self._progress("Looking for the schedule that breaks the limits least")
             unknown = np.full((len(program.limits.upper), program.fleet.steps), np.nan)
+            elastic = replace(program, elastic_at=unknown, is_delicate=True)
             # The first pass finds where to take the penalty's tangent for the second.
-            if first := self._accurately(replace(program, elastic_at=unknown)):
-                answer = self._accurately(replace(program, elastic_at=first.limits.values))
+            if first := self._accurately(elastic):
+                answer = self._accurately(replace(elastic, elastic_at=first.limits.values)) or first
         if answer is None:
             raise NoAnswerError
         return answer
@@ -111,18 +111,26 @@ class _Search:
 
         Where power is worth nothing, as beside curtailed PV, losses cost nothing either.
         """
-        price = answer.program.problem.price.real[answer.inexact_steps]
-        if not price.size or (price < 0).any():
+        if not answer.inexact_steps.size or answer.earns_on_losses:
             return answer
-        program = replace(answer.program, loss_cost=_TIE_BREAK_PER_MVAH)
-        tidy = self.one_way(self.solve(program, "again, to see if the invented losses are a tie,"))
+        program = replace(answer.program, loss_cost=_TIE_BREAK_PER_MVAH, is_delicate=True)
+        tidy = self.solve(program, "again, to see if the invented losses are a tie,")
+        if tidy.objective > answer.objective + answer.cost_tolerance:
+            return answer
+        tidy = self.one_way(tidy)
         return answer if tidy.inexact_steps.size else tidy
 
     def _accurately(self, program: Program) -> Answer | None:
-        """Solve; if that goes badly, again with a scale that allows for invented losses."""
-        answer = solve_program(program, self.solver)
-        if self.solver.proved_infeasible or (answer and answer.is_accurate):
-            return answer
+        """Solve; if that goes badly, with more care, and then scaled for invented losses too."""
+        delicate = replace(program, is_delicate=True)
         every_step = np.ones(program.fleet.steps, np.bool_)
-        feeder = scaled_for_waste(program.feeder, program.problem, every_step)
-        return solve_program(replace(program, feeder=feeder), self.solver) or answer
+        wide = replace(
+            delicate, feeder=scaled_for_waste(program.feeder, program.problem, every_step)
+        )
+        answers = []
+        for attempt in (program, wide) if program.is_delicate else (program, delicate, wide):
+            answer = solve_program(attempt, self.solver)
+            if self.solver.proved_infeasible or (answer and answer.is_accurate):
+                return answer
+            answers += [answer] if answer else []
+        return min(answers, key=lambda answer: answer.residuals.duality_gap, default=None)

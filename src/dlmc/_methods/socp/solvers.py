@@ -15,6 +15,11 @@ DEFAULT_SOLVER = "CLARABEL"
 
 # The defaults of this first-order solver are too loose for prices. The others keep theirs.
 _SETTINGS: dict[str, dict[str, Any]] = {"SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8}}
+# The program is already scaled, and Clarabel gets further without its own equilibration.
+_FINEST_SETTINGS: dict[str, dict[str, Any]] = _SETTINGS | {
+    "CLARABEL": dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
+    | {"equilibrate_enable": False}
+}
 
 
 class Run(NamedTuple):
@@ -53,22 +58,33 @@ class Solver:
         """In the last call."""
         return bool(self.runs[-1].status == cp.INFEASIBLE)
 
-    def minimize(self, cost: Expression, constraints: list[Constraint]) -> bool:
-        """Whether there is an answer, which is then in the variables and constraints."""
-        program = cp.Problem(cp.Minimize(cost), constraints)
+    def minimize(
+        self, cost: Expression, constraints: list[Constraint], *, finest: bool, size: float = 1.0
+    ) -> bool:
+        """Whether there is an answer, which is then in the variables and constraints.
+
+        The solver sees the cost over its `size`. The duals are in the cost's own units.
+        """
+        program = cp.Problem(cp.Minimize(cost / size), constraints)
+        settings = (_FINEST_SETTINGS if finest else _SETTINGS).get(self.name, {})
         started = time.perf_counter()
         try:
             with warnings.catch_warnings():
                 # `residuals` judges every answer.
                 warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-                program.solve(solver=self.name, **_SETTINGS.get(self.name, {}))
+                program.solve(solver=self.name, **settings)
         except cp.SolverError:
             self.runs.append(Run(cp.SOLVER_ERROR, time.perf_counter() - started, 0))
             return False
         stats = program.solver_stats
         seconds = stats.solve_time or time.perf_counter() - started - program.compilation_time
         self.runs.append(Run(program.status, float(seconds), int(stats.num_iters or 0)))
-        return program.status in cp.settings.SOLUTION_PRESENT and bool(np.isfinite(cost.value))
+        if program.status not in cp.settings.SOLUTION_PRESENT or not np.isfinite(program.value):
+            return False
+        for constraint in constraints:
+            for dual in constraint.dual_variables:
+                dual.value = size * dual.value
+        return True
 
 
 def residuals(constraints: list[Constraint]) -> Residuals:

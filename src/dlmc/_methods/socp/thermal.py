@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from dlmc._core.arrays import FloatArray
-from dlmc._methods.socp.family import Constraint, Expression, Family, at_most_zero, is_zero
+from dlmc._methods.socp.family import Constraint, Expression, Family, at_most_zero, flat, is_zero
 from dlmc._thermal.aging import aging_curve
 from dlmc._thermal.degradation import ThermalModel
 from dlmc._thermal.endings import Extension, Target
@@ -59,13 +59,13 @@ class LinearThermal:
         oil_slope, winding_slope = oil * n * ratio / (1 + at * ratio), winding * m / at
         return Line(oil - oil_slope * at, oil_slope), Line(winding * (1 - m), winding_slope)
 
-    def chords(self) -> list[Line]:
-        """a_κ·θ − b_κ: the aging factor between each pair of breakpoints."""
+    def chords(self, steps: int) -> Line:
+        """(units · steps, segments) a_κ·θ − b_κ: the aging factor between two breakpoints."""
         is_kraft, corners = self.exact.heating.units.is_kraft, np.array(self.breakpoints_c, float)
         factor = aging_curve(np.tile(corners, (len(is_kraft), 1)), is_kraft)[0]
         slope = np.diff(factor) / np.diff(corners)
         intercept = factor[:, :-1] - slope * corners[:-1]
-        return [Line(intercept[:, [k]], slope[:, [k]]) for k in range(len(corners) - 1)]
+        return Line(intercept.repeat(steps, axis=0), slope.repeat(steps, axis=0))
 
 
 class Stretch:
@@ -84,20 +84,20 @@ class Stretch:
         self.top_oil_c, factor = cp.Variable(shape), cp.Variable(shape)
         self.hot_spot_c = self.top_oil_c + self.winding_rise.at(loading_sq)
         self.cost = heating.step_h * cp.sum(heating.units.cost_per_h @ factor)
-        self._chords = model.chords()
+        self._chords = model.chords(len(ambient_c))
         self._segments = aging_segments(self._chords, self.hot_spot_c, factor)
         steady_c = self.oil_rise.at(loading_sq) + ambient_c[np.newaxis]
         self.constraints = [
             top_oil_recursion(model.decay, start_c, self.top_oil_c, steady_c),
-            *(segment.constraint for segment in self._segments),
+            self._segments.constraint,
             factor >= 0,
         ]
 
     @property
     def hot_spot_value(self) -> FloatArray:
         """(units, steps) ξ̃ = Σ_κ ξ_κ·a_κ: what one more kelvin at the hot spot costs."""
-        pairs = zip(self._segments, self._chords, strict=True)
-        return np.asarray(sum(segment.dual * chord.slope for segment, chord in pairs))
+        value = (self._segments.dual * self._chords.slope).sum(axis=1)
+        return np.reshape(value, self.top_oil_c.shape)
 
 
 def top_oil_recursion(
@@ -108,9 +108,11 @@ def top_oil_recursion(
     return top_oil_c == cp.multiply(decay, before_c) + cp.multiply(1 - decay, steady_c)
 
 
-def aging_segments(chords: list[Line], hot_spot_c: Expression, factor: Expression) -> list[Family]:
+def aging_segments(chords: Line, hot_spot_c: Expression, factor: Expression) -> Family:
     """f ≥ a_κ·θ^H − b_κ for each segment κ. The duals are ξ."""
-    return [at_most_zero(line.at(hot_spot_c) - factor, 1 + line.slope) for line in chords]
+    each = np.ones(chords.slope.shape[1])
+    excess = chords.at(cp.outer(flat(hot_spot_c), each)) - cp.outer(flat(factor), each)
+    return at_most_zero(excess, 1 + chords.slope)
 
 
 class ThermalBlock:

@@ -9,6 +9,7 @@ import numpy as np
 from dlmc._core.arrays import KW_PER_MW, FloatArray
 from dlmc._devices.response import regret
 from dlmc._devices.rules import bau_schedule
+from dlmc._methods.evidence import evidence, worst_violation
 from dlmc._methods.fixed import evaluate
 from dlmc._methods.socp.prices import DualPrices
 from dlmc._methods.socp.program import Answer
@@ -24,6 +25,7 @@ from dlmc._problem.model import Problem
 _PRICE_TOLERANCE = 0.01
 _PRICE_SHARE = 1e-5
 _STEPS_NAMED = 6
+_TRY_OTHER = 'Try another solver, or the method "ac".'
 _TRY_AC = 'Use the method "ac", which has no relaxation.'
 
 
@@ -34,7 +36,7 @@ def unsolved(problem: Problem, solver: Solver) -> Solution:
         status="not_converged",
         iterations=solver.iterations,
         message=f"{solver.name} found no answer ({solver.runs[-1].status}), so the schedule and "
-        'prices are those of "bau". Try another solver, or the method "ac".',
+        f'prices are those of "bau". {_TRY_OTHER}',
         details=_solver_details(solver),
     )
 
@@ -74,7 +76,7 @@ class Verdict:
         if answer.thermal or not answer.program.unit_gauge.size:
             return answer.thermal
         block = ThermalBlock(answer.program.thermal, answer.unit_loading_sq)
-        if not Solver().minimize(block.cost, block.constraints):
+        if not Solver().minimize(block.cost, block.constraints, finest=True):
             raise ArithmeticError("The linear program of the transformers' aging failed.")
         return block
 
@@ -94,55 +96,38 @@ class Verdict:
         )
 
     @cached_property
-    def _excess_pu(self) -> FloatArray:
-        """(rows, steps) How far the exact physics is past each limit, as eased."""
+    def _limited_pu(self) -> FloatArray:
+        """(rows, steps) The exact voltages and loadings."""
         system = system_of(self._problem)
-        flow = system.flow(system.site_mva(self.answer.schedule))
-        return system.limits.excess(system.limits.values(flow.state))
+        return system.limits.values(system.flow(system.site_mva(self.answer.schedule)).state)
 
     @property
     def _is_global(self) -> bool:
         return self.answer.objective <= self.relaxed.objective + self.answer.cost_tolerance
 
     def _status(self) -> tuple[Status, str]:
-        answer, limits = self.answer, system_of(self._problem).limits
-        broken = self._excess_pu > limits.tolerance
-        priced = answer.program.limits
-        out_of_reach = broken & np.isinf(priced.upper)
+        answer, problem = self.answer, self._problem
+        broken = system_of(problem).limits.broken(self._limited_pu)
+        out_of_reach = broken & ~answer.program.limits.broken(self._limited_pu)
+        worst = worst_violation(problem, self._exact) if broken.any() else ""
         if out_of_reach.any() or (broken.any() and self.relaxed.passes_limits):
-            message = f"No schedule holds the limits. {self._worst_violation()}"
+            message = f"No schedule holds the limits. {worst}"
             if answer.inexact_steps.size:
-                message += f" Its prices and schedule are unreliable. {self._inexactness()}"
+                message += f" {self._inexactness()}"
             return "infeasible", message
         if answer.inexact_steps.size:
             return "inexact", self._inexactness()
         if broken.any():
-            return (
-                "not_converged",
-                f"The schedule breaks a limit. {self._worst_violation()} {_TRY_AC}",
-            )
-        largest = abs(answer.duals.balance).max()
-        if (
-            not answer.is_accurate
-            or self._prices.residual > _PRICE_TOLERANCE + _PRICE_SHARE * largest
-        ):
+            return "not_converged", f"The schedule breaks a limit. {worst} {_TRY_AC}"
+        price_tolerance = _PRICE_TOLERANCE + _PRICE_SHARE * abs(answer.duals.balance).max()
+        if not answer.is_accurate or self._prices.residual > price_tolerance:
             return "not_converged", (
                 f"{self.solver.name} stopped short: its duality gap is "
                 f"{answer.residuals.duality_gap:.2g}, its constraints are off by "
                 f"{answer.residuals.feasibility:.2g} and its prices by {self._prices.residual:.2g} "
-                'per MWh. Try another solver, or the method "ac".'
+                f"per MWh. {_TRY_OTHER}"
             )
         return "optimal", ""
-
-    def _worst_violation(self) -> str:
-        broken = [found for found in self._exact.physics.violations() if not found.allowed]
-        worst = max(broken, key=lambda found: abs(found.value / found.bound - 1))
-        place = "loading of branch" if worst.limit == "ampacity" else "voltage of bus"
-        return (
-            f'At {self._problem.step_labels[worst.step]} the {place} "{worst.element}" is '
-            f"{worst.value:.4f} pu, {abs(worst.value - worst.bound):.4f} pu past its limit of "
-            f"{worst.bound:g}."
-        )
 
     def _inexactness(self) -> str:
         answer, steps = self.answer, self.answer.inexact_steps
@@ -188,19 +173,18 @@ class Verdict:
 
     def _details(self, status: Status) -> dict[str, Any]:
         answer, problem = self.answer, self._problem
-        limits, fleet, excess = system_of(problem).limits, problem.fleet, self._excess_pu
+        limits, fleet = system_of(problem).limits, problem.fleet
         slot_node = answer.program.feeder.site_node[fleet.slot_site]
         price = answer.duals.balance[slot_node, fleet.capabilities.step]
+        regrets = regret(fleet.capabilities, price, answer.schedule)
+        slackness = answer.limits.slackness(limits.excess(self._limited_pu))
         error_k = np.zeros(1)
         if self._thermal:
             error_k = abs(self._thermal.hot_spot_c - self._exact.physics.hot_spot_c)
         optimum = "global" if self._is_global else "local"
         return {
             "optimum": optimum if status == "optimal" else None,
-            "max_voltage_violation_pu": float(excess[limits.voltage_rows].max(initial=0)),
-            "max_loading_violation_pu": float(excess[limits.ampacity_rows].max(initial=0)),
-            "complementary_slackness": answer.limits.slackness(excess),
-            "equilibrium_gap": float(regret(fleet.capabilities, price, answer.schedule).sum()),
+            **evidence(limits, self._limited_pu, slackness, regrets),
             "invented_loss_max_kw": float(answer.invented_mva.real.sum(axis=0).max() * KW_PER_MW),
             "inexact_steps": [problem.step_labels[step] for step in answer.inexact_steps],
             "hot_spot_error_max_k": float(error_k.max()),
