@@ -39,6 +39,10 @@ class Rows(NamedTuple):
         return cls(start, column, np.ascontiguousarray(matrix.data[:, None]))
 
     @classmethod
+    def identity(cls, size: int) -> "Rows":
+        return cls(np.arange(size + 1), np.arange(size), np.ones((size, 1), np.complex128))
+
+    @classmethod
     def gather(cls, row: IntArray, column: IntArray, values: ComplexArray, count: int) -> "Rows":
         """Rows from entries in any order. Repeats add up."""
         width = int(column.max(initial=0)) + 1

@@ -48,6 +48,12 @@ class Degradation:
         )
         return np.array([temperatures.loading_slope(*part) for part in parts])
 
+    def surprise(self, other: "Degradation") -> float:
+        """How far the other's cost is above what twice this one's bend accounts for."""
+        warming = other.temperatures.hot_spot_c - self.temperatures.hot_spot_c
+        expected = (self.hot_spot_slope + self.hot_spot_bend * warming) * warming
+        return float(other.cost - self.cost * (1 + 1e-9) - expected.sum())
+
     def loading_slope_change(self, loading_squared: FloatArray) -> FloatArray:
         """How `loading_slope` moves with K² because aging is convex in temperature."""
         hot_spot, top_oil = self.temperatures.change(loading_squared)

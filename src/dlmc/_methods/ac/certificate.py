@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._devices.audit import wear_cost
+from dlmc._devices.fleet import Capabilities
 from dlmc._devices.response import regret
 from dlmc._grid.flow import Adjoint
 from dlmc._methods.ac.objective import Point
@@ -24,6 +26,8 @@ class Candidate:
     multipliers: FloatArray | None
     cap: float
     """The largest multiplier. A limit may be broken if it is priced at this."""
+    published_share: float = 1.0
+    """Scales the multipliers down to the case's own penalty, where the cap was raised in vain."""
 
     @cached_property
     def adjoint(self) -> Adjoint:
@@ -62,21 +66,32 @@ class Candidate:
         hourly = np.abs(self.multipliers[priced] * self.excess[priced]).sum()
         return float(hourly) * self.point.objective.system.problem.step_h
 
-    def regrets(self, local: bool) -> FloatArray:
-        capabilities = self.point.objective.system.problem.fleet.capabilities
-        return regret(capabilities, self.price, self.point.schedule, local=local)
+    @property
+    def _can(self) -> Capabilities:
+        return self.point.objective.system.problem.fleet.capabilities
 
     @cached_property
-    def allowed_regrets(self) -> FloatArray:
-        objective = self.point.objective
-        capabilities = objective.system.problem.fleet.capabilities
-        typical = np.maximum(objective.price_scale, np.abs(self.price) / 10)
-        at_stake = capabilities.sum_by_device(typical * capabilities.radius_mva)
-        return REGRET_SHARE * capabilities.step_h * at_stake + 1e-7
+    def penalized_cost(self) -> float:
+        penalty = self.cap * self._can.step_h * np.maximum(self.excess - self.limits.tolerance, 0)
+        return self.point.cost + wear_cost(self._can, self.point.schedule) + float(penalty.sum())
 
     @cached_property
     def local_regrets(self) -> FloatArray:
-        return self.regrets(local=True)
+        """(devices,) What each would gain at these prices, if a lossy store kept its directions."""
+        return regret(self._can, self.price, self.point.schedule, local=True)
+
+    @cached_property
+    def regrets(self) -> FloatArray:
+        """(devices,) What each would gain by its best schedule at these prices."""
+        if not ((self._can.p_min_mw < 0) & (self._can.p_max_mw > 0)).any():
+            return self.local_regrets
+        return regret(self._can, self.price, self.point.schedule)
+
+    @cached_property
+    def allowed_regrets(self) -> FloatArray:
+        can = self._can
+        at_stake = can.sum_by_device(self.point.objective.typical_price(self.price) * can.radius_mva)
+        return REGRET_SHARE * can.step_h * at_stake + 1e-7
 
     @cached_property
     def is_stationary(self) -> bool:

@@ -12,9 +12,9 @@ from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._core.compiling import kernel
 from dlmc._grid.flow import Adjoint, CollapseError
 from dlmc._methods.ac.curvature import proximal_weights
-from dlmc._methods.ac.objective import Objective, Point
+from dlmc._methods.ac.objective import Point
 from dlmc._methods.ac.penalty import LimitPenalty
-from dlmc._methods.ac.reach import limits_in_reach
+from dlmc._pricing.limits import LimitSet
 
 # Between rounds the flow and its adjoint are solved to this share of how far they moved.
 SWEEP_SLACK = 0.2
@@ -35,15 +35,13 @@ class Signal(NamedTuple):
 class PriceLoop:
     """Alternate `signal` and `receive` until `residual`, and the penalty's figures, are small."""
 
-    def __init__(self, objective: Objective, start: ComplexArray) -> None:
-        self.objective = objective
-        self.schedule = start
+    def __init__(self, start: Point, limits: LimitSet, cap: float) -> None:
+        self.objective = start.objective
+        self.schedule = start.schedule
         """The devices' last accepted answer."""
-        self.point = objective.at(start)
+        self.point = start
         """Where the published prices were computed."""
-        system = objective.system
-        limits = limits_in_reach(self.point, system.limits)
-        self.penalty = LimitPenalty(limits, system.problem.limits.penalty_per_pu_h)
+        self.penalty = LimitPenalty(limits, cap)
         self.rounds = 0
         self.residual = np.inf
         """The largest price error that would explain a device's last move, per MWh."""
@@ -85,6 +83,10 @@ class PriceLoop:
             self._probe()
         elif self.rounds % ROUNDS_PER_PROBE == 0 or met > 1:
             self._probe()
+
+    def settled_point(self) -> Point:
+        """The last accepted schedule, with its flow solved in full."""
+        return self.objective.at(self.schedule, self.point)
 
     def _prices_at(self, point: Point) -> ComplexArray:
         gradient = point.gradient()

@@ -9,7 +9,8 @@ from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._core.compiling import kernel
 from dlmc._grid.flow import Adjoint, Flow
 from dlmc._grid.ports import magnitudes, negative_conjugate_ratio
-from dlmc._pricing.system import System
+from dlmc._pricing.system import System, system_of
+from dlmc._problem.model import Problem
 from dlmc._thermal.degradation import Degradation
 from dlmc._thermal.endings import TARGET_ROUNDING_K
 
@@ -25,10 +26,20 @@ class Objective:
     slot_size_mva: FloatArray
     """(slots,) How far each slot's withdrawal can reach."""
 
+    @classmethod
+    def of_fleet(cls, problem: Problem, with_aging: bool) -> "Objective":
+        fleet = problem.fleet
+        place = fleet.slot_site * fleet.steps + fleet.capabilities.step
+        return cls(system_of(problem), with_aging, place, fleet.capabilities.radius_mva)
+
     @cached_property
     def price_scale(self) -> float:
         """A typical price, which sets what counts as a small one."""
         return max(float(np.abs(self.system.problem.price).mean()), 1.0)
+
+    def typical_price(self, price: ComplexArray) -> FloatArray:
+        """(slots,) The scale of each slot's errors: past ten times the usual, its own price."""
+        return np.maximum(self.price_scale, np.sqrt(price.real**2 + price.imag**2) / 10)
 
     @cached_property
     def site_size_mva(self) -> FloatArray:
@@ -70,7 +81,7 @@ class Point:
     @cached_property
     def cost(self) -> float:
         problem = self.objective.system.problem
-        cost = np.vdot(problem.price, self.flow.substation_mva).real * problem.step_h
+        cost = (problem.price.conj() * self.flow.substation_mva).real.sum() * problem.step_h
         if self.degradation is not None:
             cost += self.degradation.cost + self.degradation.final_cost
         return float(cost)

@@ -40,6 +40,10 @@ class LimitPenalty:
         return self._stiffness > 0
 
     @property
+    def is_priced(self) -> bool:
+        return self.is_active and bool(self.prices.any())
+
+    @property
     def curvature(self) -> FloatArray | None:
         return self._curvature if self.is_active else None
 

@@ -1,17 +1,22 @@
-"""The `ac` method, from start to verdict."""
+"""The `ac` method, from a start to a verdict."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray
-from dlmc._devices.audit import wear_cost
-from dlmc._devices.response import respond, respond_once
+from dlmc._devices.response import respond_once
+from dlmc._grid.flow import CollapseError
 from dlmc._methods.ac.certificate import Candidate
-from dlmc._methods.ac.loop import PriceLoop
-from dlmc._methods.ac.objective import Objective
+from dlmc._methods.ac.objective import Objective, Point
+from dlmc._methods.ac.reach import limits_in_reach
+from dlmc._methods.ac.search import Search
+from dlmc._methods.ac.verdict import verdict
 from dlmc._methods.solution import Progress, Solution
-from dlmc._pricing.assess import assess_flow
-from dlmc._pricing.system import system_of
 from dlmc._problem.model import Problem
+
+# A limit counts as impossible only if it stays broken at this many times the penalty.
+ESCALATION = 1e4
 
 
 def solve_ac(
@@ -21,30 +26,52 @@ def solve_ac(
     start: ComplexArray | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    system, fleet = system_of(problem), problem.fleet
+    """Raises InputError, naming the step, if no start is found that the feeder can carry."""
+    objective = Objective.of_fleet(problem, with_aging)
+    point = _first_point(objective, start)
+    limits, cap = limits_in_reach(point, objective.system.limits), problem.limits.penalty_per_pu_h
+    if not len(point.schedule):
+        return verdict(Candidate(point, limits, None, cap), rounds=0, newton_steps=0)
+
+    search = Search(objective, progress or (lambda _: None))
+    candidate = search.run(point, limits, cap)
+    if candidate.is_stationary and not candidate.holds_limits:
+        candidate = _least_violating(candidate, search.refine(candidate, ESCALATION * cap))
+    return verdict(candidate, search.rounds, search.newton_steps)
+
+
+def _first_point(objective: Objective, start: ComplexArray | None) -> Point:
+    """The feasible schedule nearest to the start, or to rest; failing that, one that helps most."""
+    fleet = objective.system.problem.fleet
     can = fleet.capabilities
-    objective = Objective(
-        system, with_aging, fleet.slot_site * fleet.steps + can.step, can.radius_mva
-    )
     rest = np.zeros(len(can.step), np.complex128)
-    first = respond_once(can, rest, rest if start is None else start, 1 / can.radius_mva)
-    with system.explaining_collapse("its loads and devices"):
-        loop = PriceLoop(objective, first)
-    value = np.zeros(len(can.segment_end))
-    for _ in range(2000):
-        answer = np.empty_like(first)
-        respond(can, *loop.signal, value, answer)
-        loop.receive(answer)
-        if (
-            loop.residual < 1e-4 * objective.price_scale
-            and max(loop.penalty.violation, loop.penalty.slackness) < 0.5
-        ):
-            break
-    point = objective.at(loop.schedule, loop.point)
-    candidate = Candidate(
-        point, loop.penalty.limits, loop.penalty.prices, problem.limits.penalty_per_pu_h
-    )
-    wear = wear_cost(can, point.schedule)
-    assessment = assess_flow(system, point.flow, candidate.multipliers, wear)
-    status = "optimal" if candidate.is_stationary and candidate.holds_limits else "not_converged"
-    return Solution(status, point.schedule, assessment, point.cost + wear, loop.rounds)
+
+    def nearest(anchor: ComplexArray) -> Point:
+        return objective.at(respond_once(can, rest, anchor, 1 / can.radius_mva))
+
+    for anchor in (rest,) if start is None else (start, rest):
+        try:
+            return nearest(anchor)
+        except CollapseError:
+            continue
+    with objective.system.explaining_collapse("its loads and devices"):
+        return nearest(_supporting(objective))
+
+
+def _supporting(objective: Objective) -> ComplexArray:
+    """An anchor that gives power, and draws least in the steps of heaviest load."""
+    system = objective.system
+    can = system.problem.fleet.capabilities
+    load = np.abs(system.problem.network.loads.power_mva).sum(axis=0)
+    heaviness = (load / (load.max() + 1e-100))[can.step]
+    anchor: ComplexArray = -(2 * heaviness + 1j) * can.radius_mva
+    return anchor
+
+
+def _least_violating(mild: Candidate, harsh: Candidate) -> Candidate:
+    """Choose between the optimum at the case's penalty and that at a far higher one."""
+    if harsh.holds_limits:
+        return harsh
+    if harsh.total_excess > 0.99 * mild.total_excess or not harsh.is_stationary:
+        return mild
+    return replace(harsh, published_share=1 / ESCALATION)

@@ -1,0 +1,105 @@
+"""Newton directions: the devices, the network and the links between steps, solved together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._grid.flow import Adjoint
+from dlmc._methods.ac.newton.barrier import Move, total_by
+from dlmc._methods.ac.newton.devices import (
+    Compliance,
+    DeviceForces,
+    DeviceModel,
+    Devices,
+    DeviceStep,
+)
+from dlmc._methods.ac.newton.limits import WatchedLimits
+from dlmc._methods.ac.newton.links import Links, conjugate_gradients
+from dlmc._methods.ac.newton.network import NetworkModel
+from dlmc._methods.ac.newton.preconditioner import LocalModel, Preconditioner
+from dlmc._methods.ac.objective import Point
+
+# Damping is a share of a site's own curvature. Some is always there, because devices at one site
+# can trade places at no cost; a step that is not convex, as at a negative price, gets more.
+LEAST_DAMPING = 1e-4
+NONCONVEX_DAMPING = 0.05
+MAX_DAMPING_RAISES = 25
+
+
+class Direction(NamedTuple):
+    devices: DeviceStep
+    limits: Move
+    price_change: ComplexArray
+    multipliers: FloatArray
+
+
+class NewtonSystem:
+    def __init__(self, point: Point, devices: Devices, limits: WatchedLimits) -> None:
+        self._objective = objective = point.objective
+        self._devices, self._limits = devices, limits
+        self.network = NetworkModel(objective, with_units=point.degradation is not None)
+        self.network.lay_out(limits)
+        self._links = Links(objective, devices, self.network.units)
+        self._local = LocalModel(point)
+        self._preconditioner = Preconditioner(self._links, devices, self._local.unit)
+        self._damping = np.full(point.flow.grid.steps, LEAST_DAMPING)
+
+    def linearize(self, point: Point, adjoint: Adjoint) -> None:
+        self.price = point.slot_prices(adjoint)
+        self.model = DeviceModel(self._devices)
+        self.network.linearize(point, adjoint, self._limits)
+        curvature, place = self._local.curvature(point), self._objective.slot_place
+        self._damping = np.maximum(self._damping / 3, LEAST_DAMPING)
+        for _ in range(MAX_DAMPING_RAISES):
+            self._slots = slots = self.model.compliance((curvature * self._damping).ravel()[place])
+            pp, pq, qq = (
+                total_by(place, part, curvature.size).reshape(curvature.shape)
+                for part in (slots.pp, slots.pq, slots.qq)
+            )
+            not_convex = self.network.factorize(pp, pq, qq)
+            FACT[0] += 1
+            if not not_convex.any():
+                break
+            self._damping[not_convex] = np.maximum(4 * self._damping, NONCONVEX_DAMPING)[not_convex]
+        self._links.linearize(point, self.model, slots)
+        if self._links.size:
+            heating = self._local.heating(point)
+            self._preconditioner.factorize(Compliance(pp, pq, qq), curvature, heating)
+
+    def direction(
+        self, forces: DeviceForces, limit_target: FloatArray, guess: Direction | None, enough: float
+    ) -> Direction:
+        """The step toward the targets, with an error that costs no more than about `enough`."""
+        links, network, model = self._links, self.network, self.model
+        multipliers = np.zeros(links.size) if guess is None else guess.multipliers
+        value = self._devices.energy_value
+        own_price = self.price + model.slot_price(forces, value)
+        unforced = -self._slots.times(own_price)
+        on_probes = np.zeros((links.sites + 2 * links.units, links.steps), np.complex128)
+        on_probes[: links.sites] = self._objective.by_site(unforced).conj()
+        on_limits = np.zeros((2 * self._objective.system.grid.size, links.steps), np.complex128)
+        self._limits.rows.add_adjoint(self._limits.force(limit_target), on_limits)
+
+        def answer(multipliers: FloatArray) -> ComplexArray:
+            return network.solve(on_probes + links.forces(multipliers), on_limits.copy())
+
+        def times(multipliers: FloatArray) -> FloatArray:
+            probes = network.probes.times(network.solve(links.forces(multipliers)))
+            return links.direct(multipliers) - links.readings(probes)
+
+        if links.size:
+            residual = links.readings(network.probes.times(answer(multipliers)))
+            residual -= links.direct(multipliers)
+            residual[: links.segments] += model.surplus(forces, value, unforced)
+            multipliers = multipliers + conjugate_gradients(
+                times, self._preconditioner, residual, enough
+            )
+
+        unknowns = answer(multipliers)
+        rise = network.probes.times(unknowns).reshape(-1)[self._objective.slot_place].conj()
+        value = value + multipliers[: links.segments]
+        change = -self._slots.times(self.price + model.slot_price(forces, value) + rise)
+        limits = self._limits.move(limit_target, unknowns)
+        return Direction(model.step(forces, value, change), limits, rise, multipliers)
+FACT=[0]

@@ -1,0 +1,143 @@
+"""The network's limits inside the interior point method.
+
+Only limits near their bound are watched. Each is elastic: g ≤ v at a cost of `cap` · v, so its
+multiplier z stays under the cap. The barrier holds the pairs (s, z), then the pairs (v, cap − z).
+"""
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
+from dlmc._grid.kkt import of_state
+from dlmc._grid.ports import magnitudes
+from dlmc._methods.ac.newton.barrier import Barrier, Move, total_by
+from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
+from dlmc._methods.ac.objective import Point
+
+# In tolerances: a limit this near is watched, and then all those that are nearly as near.
+ALARM = 10.0
+WATCH = 60.0
+FIRST_SLACK = 20.0
+LAST_SLACK = 1e-6
+# The limits' barrier may move an average device's price by this many times μ.
+MOST_PUSH = 10.0
+
+
+class WatchedLimits:
+    def __init__(self, point: Point, limits: LimitSet, cap: float, mu: float) -> None:
+        self._limits, self._cap, self._weight = limits, cap, _barrier_weight(point, limits)
+        shape = (len(limits.upper), limits.grid.steps)
+        self._bounds = np.array([np.broadcast_to(b, shape) for b in (limits.lower, limits.upper)])
+        self._is_watched = np.zeros(self._bounds.shape, np.bool_)
+        self._entry = np.zeros(0, np.int64)
+        self.barrier = Barrier(*np.zeros((4, 0)))
+        self._index()
+        self._least_slack = FIRST_SLACK
+        self.measure(point.flow.state, mu)
+        self._least_slack = ALARM / 2
+
+    def measure(self, state: ComplexArray, mu: float) -> bool:
+        """Read the limits at a new state. Says whether more rows had to be watched."""
+        reading = self._limits.grid.limited.read(state)
+        size = magnitudes(reading)
+        excess = np.array([self._bounds[0] - size, size - self._bounds[1]])
+        tolerance = self._limits.tolerance
+        rows = len(self._rows)
+        if ((excess > -ALARM * tolerance) & ~self._is_watched).any():
+            new = np.flatnonzero((excess > -WATCH * tolerance) & ~self._is_watched)
+            least = self._least_slack * tolerance[np.unravel_index(new, excess.shape)[1], 0]
+            self._watch(new, np.maximum(-excess.reshape(-1)[new], least), mu)
+        self.excess = excess.reshape(-1)[self._entry]
+        self._size = np.maximum(size[self._rows], 1e-9)
+        self._direction = reading[self._rows] / self._size
+        slack, dual = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
+        self._stiffness = 1 / (slack / dual).sum(axis=0)
+        return len(self._rows) > rows
+
+    def is_overrun(self, state: ComplexArray) -> bool:
+        """Whether a state is far past a limit that is not watched."""
+        limits = self._limits
+        far = limits.excess(limits.values(state)) > WATCH * limits.tolerance
+        return bool((far & ~self._is_watched.any(axis=0)).any())
+
+    def _watch(self, new: IntArray, slack: FloatArray, mu: float) -> None:
+        product = np.minimum(mu * self._weight, self._cap * slack / 2)
+        dual = np.array([product / slack, self._cap - product / slack])
+        slack = np.hstack([self._halves(self.barrier.slack), product / dual]).reshape(-1)
+        dual = np.hstack([self._halves(self.barrier.dual), dual]).reshape(-1)
+        self._entry = np.concatenate([self._entry, new])
+        self._is_watched.reshape(-1)[new] = True
+        self._index()
+        least = np.concatenate([LAST_SLACK * self._tolerance, np.zeros(len(self._entry))])
+        self.barrier = Barrier(slack, dual, np.full(len(slack), self._weight), least)
+
+    def _index(self) -> None:
+        is_upper, row, step = np.unravel_index(self._entry, self._bounds.shape)
+        self._side = 2.0 * is_upper - 1
+        self._rows, place = np.unique(row, return_inverse=True)
+        self._place = place * self._bounds.shape[2] + step
+        self._tolerance = self._limits.tolerance[row, 0]
+        self.rows = of_state(self._limits.grid.limited.matrix.take(self._rows).rows)
+
+    @staticmethod
+    def _halves(values: FloatArray) -> FloatArray:
+        return values.reshape(2, -1)
+
+    def _by_row(self, values: FloatArray) -> FloatArray:
+        shape = self._size.shape
+        return total_by(self._place, values, shape[0] * shape[1]).reshape(shape)
+
+    @property
+    def dual(self) -> FloatArray:
+        return self._halves(self.barrier.dual)[0]
+
+    @property
+    def residual(self) -> FloatArray:
+        """g + s − v"""
+        slack, overshoot = self._halves(self.barrier.slack)
+        return self.excess + slack - overshoot
+
+    @property
+    def are_met(self) -> bool:
+        return bool((np.abs(self.residual) < 0.01 * self._tolerance).all())
+
+    def multipliers(self, binding_only: bool = False) -> FloatArray:
+        """(all rows, steps)"""
+        dual = self.dual * (self.excess >= -self._tolerance) if binding_only else self.dual
+        multipliers = np.zeros(self._bounds.shape[1:])
+        multipliers[self._rows] = self._by_row(self._side * dual)
+        return multipliers
+
+    def form(self) -> tuple[ComplexArray, ComplexArray]:
+        """(α, β) of the barrier's curvature along each reading, and |z|'s own across it."""
+        along = self._by_row(self._stiffness)
+        across = self._by_row(self._side * self.dual) / self._size
+        return (along + across) / 2 + 0j, (along - across) / 2 * self._direction**2
+
+    def _shift(self, target: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """How s and v move if z stays, and the excess that then remains to be priced."""
+        drift = self._halves(target / self.barrier.dual - self.barrier.slack)
+        return drift, self.residual + drift[0] - drift[1]
+
+    def force(self, target: FloatArray) -> ComplexArray:
+        """On the watched readings: the multipliers' change if the state stays."""
+        return self._by_row(self._side * self._stiffness * self._shift(target)[1]) * self._direction
+
+    def move(self, target: FloatArray, unknowns: ComplexArray) -> Move:
+        along = (self._direction.conj() * self.rows.times(unknowns)).real
+        drift, remaining = self._shift(target)
+        rise = self._stiffness * (self._side * along.reshape(-1)[self._place] + remaining)
+        dual = np.concatenate([rise, -rise])
+        return Move(drift.reshape(-1) - dual / self.barrier.stiffness, dual)
+
+
+def _barrier_weight(point: Point, limits: LimitSet) -> float:
+    """A limit weighs as much as a slot, or less where thousands push on the same devices."""
+    flow, objective = point.flow, point.objective
+    size = objective.slot_size_mva.mean()
+    room = -limits.excess(limits.values(flow.state)) / limits.tolerance
+    dual = (room < WATCH) * size / (np.maximum(room, FIRST_SLACK) * limits.tolerance)
+    adjoint = flow.grid.zero_state()
+    add_magnitude_gradient(flow.grid.limited, flow.state, dual, adjoint)
+    flow.grid.factors.solve_adjoint(adjoint)
+    push = np.abs(point.voltage_drop(adjoint)).reshape(-1)[objective.slot_place].mean()
+    return float(size / max(1.0, push / MOST_PUSH))

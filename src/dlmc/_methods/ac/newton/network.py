@@ -1,0 +1,140 @@
+"""The network's linear answer in each step, with the slots' compliance and the limits in it.
+
+Its probes are rows of the unknowns: the conjugate of each site's price change, then each
+transformer's change of winding rise, then that of its heat into the oil (both the real part).
+"""
+
+import numpy as np
+from scipy import sparse
+
+from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from dlmc._grid.flow import Adjoint
+from dlmc._grid.kkt import KktMatrix, of_adjoint, of_state
+from dlmc._grid.sparse import Rows, ranges
+from dlmc._methods.ac.newton.limits import WatchedLimits
+from dlmc._methods.ac.objective import Objective, Point
+from dlmc._thermal.degradation import Degradation
+from dlmc._thermal.heating import LEAST_LOADING_SQUARED, MEAN_ORDER
+
+
+class _Mixer:
+    """Sums rows into groups, with a factor for each row and step."""
+
+    def __init__(self, rows: Rows, members: IntArray, groups: IntArray, count: int) -> None:
+        lengths = np.diff(rows.start)[members]
+        entry = ranges(rows.start[members], lengths)
+        self._member, self._values = np.repeat(members, lengths), rows.values[entry]
+        group, column = np.repeat(groups, lengths), rows.column[entry]
+        width = int(column.max(initial=0)) + 1
+        keys, place = np.unique(group * width + column, return_inverse=True)
+        ones = np.ones(len(entry), np.complex128)
+        self._sum = sparse.csr_array((ones, (place, np.arange(len(entry)))), (len(keys), len(entry)))
+        start = np.searchsorted(keys, np.arange(count + 1) * width)
+        self.pattern = Rows(start, keys % width, np.zeros((len(keys), 1), np.complex128))
+
+    def mix(self, factors: ComplexArray) -> Rows:
+        return self.pattern._replace(values=self._sum @ (self._values * factors[self._member]))
+
+
+def _stacked(*parts: Rows) -> Rows:
+    offsets = np.cumsum([0, *(len(part.column) for part in parts)])
+    starts = [part.start[:-1] + offset for part, offset in zip(parts, offsets, strict=False)]
+    return Rows(
+        np.concatenate([*starts, offsets[-1:]]),
+        np.concatenate([part.column for part in parts]),
+        np.concatenate([part.values for part in parts]),
+    )
+
+
+class NetworkModel:
+    def __init__(self, objective: Objective, with_units: bool) -> None:
+        self._system = system = objective.system
+        grid, ports, heating = system.grid, system.ports, system.heating
+        across = ports.voltage.matrix.rows
+        self._port_state, self._port_adjoint = of_state(across), of_adjoint(across)
+        shares, count = ports.shares, len(across.start) - 1
+        self._share = np.zeros((count, 1), np.complex128)
+        self._share[shares.column] = shares.values
+        self._sites = _Mixer(
+            _stacked(self._port_state, self._port_adjoint),
+            np.concatenate([shares.column, count + shares.column]),
+            np.tile(shares.row, 2),
+            ports.site_count,
+        )
+        self._windings = of_state(system.windings.matrix.rows)
+        members = np.arange(len(heating.winding_unit) if with_units else 0)
+        self.units = len(heating.decay) if with_units else 0
+        self._units = _Mixer(self._windings, members, heating.winding_unit[members], self.units)
+        self._balance = of_adjoint(Rows.identity(grid.size)), of_state(grid.admittance.rows)
+        self._source = (
+            of_state(grid.source_voltage.matrix.rows),
+            of_state(grid.source_intake.matrix.rows),
+        )
+
+    def lay_out(self, limits: WatchedLimits) -> None:
+        """Fix the pattern for these watched rows."""
+        grid = self._system.grid
+        squared = self._port_state, self._sites.pattern, self._units.pattern, limits.rows
+        couplings = [self._balance, self._source, *((rows, rows) for rows in squared)]
+        self._matrix = KktMatrix(grid.size, grid.steps, couplings)
+
+    def linearize(self, point: Point, adjoint: Adjoint, limits: WatchedLimits) -> None:
+        flow = point.flow
+        # The Lagrangian is cost − Re(wᴴ (Y x + Cᵀ I)), and power costs −Re(conj(V) price · I).
+        none, no_source = flow.grid.zero_state(), np.zeros_like(flow.source[0])
+        a, b = flow.slopes
+        self._products = [
+            (*self._balance, none - 1, none),
+            (*self._source, no_source - self._system.problem.price, no_source),
+            (self._port_adjoint, self._port_state, -a, -b),
+        ]
+        curvature = flow.ports.curvature(flow.rated_mva, flow.port_voltage, -adjoint.at_ports)
+        self._squares = [(self._port_state, *curvature), (limits.rows, *limits.form())]
+        # conj(price) = −W / U
+        share = self._share / flow.port_voltage
+        factors = np.vstack([share * adjoint.at_ports / flow.port_voltage, -share])
+        self.probes = self._site_rows = self._sites.mix(factors)
+        if point.degradation is not None:
+            self.probes = _stacked(self._site_rows, *self._add_aging(point, point.degradation))
+
+    def _add_aging(self, point: Point, degradation: Degradation) -> tuple[Rows, Rows]:
+        """Add the curvature within a step. That of the exponents is negative, and is left out."""
+        heating, loading = self._system.heating, point.windings
+        temperatures, unit = degradation.temperatures, heating.winding_unit
+        winding = self._units.mix(2 * temperatures.winding_gain * loading.conj())
+        oil_gain = heating.loss_shares[:, None] * temperatures.oil_gain[unit]
+        oil = self._units.mix(2 * oil_gain * loading.conj())
+
+        # A power mean of order p bends by (p − 1) times the variance of its terms' changes.
+        squared = loading.real**2 + loading.imag**2 + LEAST_LOADING_SQUARED
+        has_several = np.diff(heating.winding_start)[:, None] > 1
+        slope = (MEAN_ORDER - 1) * has_several * degradation.hot_spot_slope / heating.step_h
+        radial = 2 * slope[unit] * temperatures.winding_gain / squared
+        alpha = 2 * degradation.loading_slope / heating.step_h + radial * squared
+        self._squares.append((self._windings, alpha + 0j, radial * loading**2))
+        if has_several.any():
+            rise = np.add.reduceat(temperatures.winding_gain * squared, heating.winding_start[:-1])
+            mean = -slope / (2 * rise + 1e-100) + 0j
+            self._squares.append((winding, mean, mean))
+        return winding, oil
+
+    def factorize(self, pp: FloatArray, pq: FloatArray, qq: FloatArray) -> BoolArray:
+        """Close the loop with the sites' compliance. Marks the steps that are not convex."""
+        matrix = self._matrix
+        matrix.blocks[:] = 0
+        for product in self._products:
+            matrix.add_product(*product)
+        for square in self._squares:
+            matrix.add_square(*square)
+        matrix.add_square(self._site_rows, -(pp + qq) / 2 + 0j, (qq - pp) / 2 + 1j * pq)
+        return matrix.factorize()
+
+    def solve(self, on_probes: ComplexArray, unknowns: ComplexArray | None = None) -> ComplexArray:
+        """The unknowns under forces on the probes, and any others given on the unknowns."""
+        grid = self._system.grid
+        if unknowns is None:
+            unknowns = np.zeros((2 * grid.size, grid.steps), np.complex128)
+        self.probes.add_adjoint(on_probes, unknowns)
+        self._matrix.solve(unknowns)
+        unknowns *= -1
+        return unknowns

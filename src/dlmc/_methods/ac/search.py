@@ -1,0 +1,131 @@
+"""The search for a stationary point: the price-driven loop, then Newton's method if need be."""
+
+import os
+import numpy as np
+
+from dlmc._core.arrays import BoolArray, ComplexArray
+from dlmc._devices.fleet import Capabilities
+from dlmc._devices.response import best_response, respond, respond_once
+from dlmc._grid.flow import CollapseError
+from dlmc._methods.ac.certificate import Candidate
+from dlmc._methods.ac.curvature import proximal_weights
+from dlmc._methods.ac.loop import PriceLoop
+from dlmc._methods.ac.newton.stage import InteriorPoint
+from dlmc._methods.ac.objective import Objective, Point
+from dlmc._methods.solution import Progress
+from dlmc._pricing.limits import LimitSet
+E=lambda k,v: float(os.environ.get(k,v))
+
+# The loop is done when no move implies a price error of this share of a typical price.
+RESIDUAL_SHARE = E("RS",1e-4)
+# Newton's method takes over after this many rounds, or sooner where limits have a price: the loop
+# finds their cost well, but their prices only slowly.
+MAX_ROUNDS = 200
+ROUNDS_WITH_LIMITS = int(E("RL",40))
+MAX_NEWTON_STEPS = 100
+# The barrier parameter that each try of Newton's method starts from, over a typical price.
+FIRST_MUS = (E("MU0",0.05), 1.0, 0.002, 20.0)
+MAX_DIRECTION_CHANGES = 8
+
+
+class Search:
+    def __init__(self, objective: Objective, progress: Progress) -> None:
+        self._objective, self._progress = objective, progress
+        self._can = objective.system.problem.fleet.capabilities
+        self.rounds = 0
+        self.newton_steps = 0
+
+    def run(self, start: Point, limits: LimitSet, cap: float) -> Candidate:
+        """A stationary point if one is found, else the best point seen."""
+        candidate = self._by_prices(start, limits, cap)
+        if candidate.multipliers is None and candidate.is_stationary:
+            return candidate
+        return self.refine(candidate, cap)
+
+    def refine(self, start: Candidate, cap: float) -> Candidate:
+        best = start = Candidate(start.point, start.limits, start.multipliers, cap)
+        for first_mu in FIRST_MUS:
+            candidate = self._one_way(best, first_mu)
+            if candidate.is_stationary:
+                return candidate
+            best = min(best, candidate, key=lambda each: each.penalized_cost)
+        return best
+
+    def _by_prices(self, start: Point, limits: LimitSet, cap: float) -> Candidate:
+        loop = PriceLoop(start, limits, cap)
+        energy_value = np.zeros(len(self._can.segment_end))
+        enough = RESIDUAL_SHARE * self._objective.price_scale
+        while True:
+            answer = np.empty_like(loop.schedule)
+            respond(self._can, *loop.signal, energy_value, answer)
+            loop.receive(answer)
+            self.rounds += 1
+            if loop.rounds % 10 == 0:
+                self._progress(f"Round {loop.rounds}: prices move by {loop.residual:.2g} per MWh")
+            if E("V",0)>1: print(loop.rounds,loop.point.cost,loop.residual,loop.penalty.violation,loop.penalty.slackness,loop._caution,loop._run)
+            is_congested = loop.penalty.is_priced
+            is_over = loop.rounds >= (ROUNDS_WITH_LIMITS if is_congested else MAX_ROUNDS)
+            if is_over or loop.residual < enough:
+                multipliers = loop.penalty.prices.copy() if is_congested else None
+                candidate = Candidate(loop.settled_point(), limits, multipliers, cap)
+                if is_over or is_congested or candidate.is_stationary:
+                    return candidate
+                enough = loop.residual / 3
+
+    def _one_way(self, start: Candidate, first_mu: float) -> Candidate:
+        """Newton's method, with directions fixed for stores that would charge and discharge at once.
+
+        Each fixing keeps the last schedule feasible, so the cost only falls.
+        """
+        can, candidate = self._can, start
+        is_fixed = np.zeros(can.devices, np.bool_)
+        for _ in range(MAX_DIRECTION_CHANGES):
+            allowed = _one_way_capabilities(can, candidate, is_fixed) if is_fixed.any() else can
+            candidate, wasting = self._by_newton(candidate, allowed, first_mu)
+            wastes = can.sum_by_device(wasting.astype(np.float64)) > 0
+            wants_to_turn = is_fixed & (candidate.local_regrets > candidate.allowed_regrets)
+            if candidate.is_stationary or not (wastes | wants_to_turn).any():
+                break
+            is_fixed |= wastes
+        return candidate
+
+    def _by_newton(
+        self, start: Candidate, can: Capabilities, first_mu: float
+    ) -> tuple[Candidate, BoolArray]:
+        if E("V",0): print("newton",first_mu,start.cap,can is self._can)
+        method = InteriorPoint(start.point, can, start.limits, start.cap, first_mu)
+        for _ in range(MAX_NEWTON_STEPS):
+            method.step()
+            self.newton_steps += 1
+            self._progress(f"Newton step {self.newton_steps}: the barrier is at {method.mu:.2g}")
+            if method.is_converged or method.is_stuck:
+                break
+        multipliers = method.limits.multipliers(binding_only=True)
+        inside = Candidate(method.point, start.limits, multipliers, start.cap)
+        try:
+            point = self._objective.at(_onto_bounds(can, inside), method.point)
+        except CollapseError:
+            return start, np.zeros(len(can.step), np.bool_)
+        candidate = Candidate(point, start.limits, multipliers, start.cap)
+        if E("V",0): print("->",candidate.is_stationary,(candidate.local_regrets/candidate.allowed_regrets).max(),candidate.excess.max(),method.devices.wasting().sum())
+        return candidate, method.devices.wasting()
+
+
+def _onto_bounds(can: Capabilities, inside: Candidate) -> ComplexArray:
+    """A very short proximal step, which makes a schedule feasible and clears the barrier's dust."""
+    point = inside.point
+    typical = point.objective.typical_price(inside.price)
+    weight = 10 * proximal_weights(point, None) + typical / can.radius_mva
+    return respond_once(can, inside.price, point.schedule, weight)
+
+
+def _one_way_capabilities(can: Capabilities, at: Candidate, is_fixed: BoolArray) -> Capabilities:
+    """Each slot of the fixed devices keeps its direction; an idle one takes the one it prefers."""
+    power = at.point.schedule.real
+    preferred = best_response(can, at.price, at.point.schedule).real
+    discharges = np.where(np.abs(power) > 1e-6 * can.radius_mva, power, preferred) < 0
+    is_two_way = is_fixed[can.slot_device] & (can.p_min_mw < 0) & (can.p_max_mw > 0)
+    return can._replace(
+        p_min_mw=np.where(is_two_way & ~discharges, 0.0, can.p_min_mw),
+        p_max_mw=np.where(is_two_way & discharges, 0.0, can.p_max_mw),
+    )

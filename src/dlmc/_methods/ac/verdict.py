@@ -1,0 +1,53 @@
+"""The status of a candidate, and the evidence for it."""
+
+from dlmc._devices.audit import wear_cost
+from dlmc._methods.ac.certificate import Candidate
+from dlmc._methods.ac.proof import is_proven_global
+from dlmc._methods.evidence import evidence, worst_violation
+from dlmc._methods.solution import Solution, Status
+from dlmc._pricing.assess import assess_flow
+
+
+def verdict(candidate: Candidate, rounds: int, newton_steps: int) -> Solution:
+    point = candidate.point
+    system = point.objective.system
+    problem = system.problem
+    wear = wear_cost(problem.fleet.capabilities, point.schedule)
+    multipliers = candidate.multipliers
+    if multipliers is not None:
+        multipliers = candidate.published_share * multipliers
+    assessment = assess_flow(system, point.flow, multipliers, wear)
+    is_broken = system.limits.broken(candidate.values)
+    # A limit that is broken out of the devices' reach stays so, whatever the search found.
+    is_hopeless = is_broken & ~candidate.limits.broken(candidate.values)
+
+    status: Status = "optimal"
+    message, optimum = "", None
+    if is_hopeless.any() or (is_broken.any() and candidate.is_stationary):
+        status = "infeasible"
+        message = (
+            f"No schedule holds the limits. {worst_violation(problem, assessment)} Limits that "
+            f"devices influence are priced at up to {problem.limits.penalty_per_pu_h:g} per pu "
+            "and hour ([limits] penalty_per_pu_h)."
+        )
+        if not candidate.is_stationary:
+            message += " The search stopped short, so the schedule and prices are approximate."
+    elif not candidate.is_stationary:
+        status = "not_converged"
+        broken = f" {worst_violation(problem, assessment)}" if is_broken.any() else ""
+        message = (
+            f"The search stopped short after {rounds} rounds and {newton_steps} Newton steps: the "
+            f"devices would still gain {candidate.regrets.sum():.3g} at these prices.{broken} Look "
+            "for a feeder close to voltage collapse or extreme prices, or try wider limits."
+        )
+    else:
+        optimum = "global" if is_proven_global(candidate) else "local"
+
+    details = {
+        "optimum": optimum,
+        **evidence(system.limits, candidate.values, candidate.slackness, candidate.regrets),
+        "newton_steps": newton_steps,
+    }
+    objective = point.cost + wear
+    iterations = rounds + newton_steps
+    return Solution(status, point.schedule, assessment, objective, iterations, message, (), details)
