@@ -1,0 +1,123 @@
+"""The look of every figure: its colors, its type, and how users' text gets into it.
+
+A figure is a plain dict in Plotly's format, so that writing a page does not import Plotly.
+Hues come from the Okabe-Ito, Tol and ColorBrewer sets, which color-blind readers can tell apart.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+Figure: TypeAlias = dict[str, Any]
+Trace: TypeAlias = dict[str, Any]
+
+
+class Look(NamedTuple):
+    """What a series is called, and how it is drawn wherever it appears."""
+
+    label: str
+    color: str
+    dash: str = "solid"
+
+
+INK = "#1b2430"
+MUTED = "#5b6675"
+WIRE = "#b9c0ca"
+GRID = "#e9ecf0"
+AGING = "#d55e00"
+
+COMPONENTS = {
+    "substation": Look("Substation", "#cfd5dd"),
+    "real_losses": Look("Real losses", "#0072b2"),
+    "reactive_losses": Look("Reactive losses", "#56b4e9"),
+    "voltage": Look("Voltage", "#009e73"),
+    "ampacity": Look("Ampacity", "#cc79a7"),
+    "degradation": Look("Degradation", AGING),
+}
+DEGRADATION_PARTS = {
+    "winding": Look("Winding", "#7f2704"),
+    "top_oil": Look("Top oil", "#f0902f"),
+    "later_steps": Look("Later steps", "#fdc996"),
+    "beyond_horizon": Look("Beyond horizon", "#a39382"),
+}
+DEVICES = {
+    "ev": Look("EVs", "#7b68b5"),
+    "pv": Look("PV", "#ecc731"),
+    "battery": Look("Batteries", "#117733"),
+}
+MODES = {
+    "no-devices": Look("No devices", "#8a94a1", "dot"),
+    "bau": Look("BaU", "#aa3377", "dash"),
+    "tou": Look("ToU", "#b8952e", "dashdot"),
+    "pq-opt": Look("PQ-opt", "#44aa99", "longdash"),
+    "full-opt": Look("Full-opt", "#332288"),
+}
+
+_AXIS = {
+    "automargin": True,
+    "gridcolor": GRID,
+    "linecolor": WIRE,
+    "zerolinecolor": WIRE,
+    "tickfont": {"color": MUTED, "size": 11},
+    "title": {"font": {"color": MUTED, "size": 11}, "standoff": 8},
+}
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": "Inter, Segoe UI, Helvetica, Arial, sans-serif", "color": INK},
+        "title": {"x": 0, "y": 1, "yanchor": "top", "pad": {"t": 8, "l": 2}, "font": {"size": 13}},
+        "margin": {"l": 8, "r": 8, "t": 32, "b": 8},
+        "legend": {
+            "orientation": "h",
+            "xref": "container",
+            "yref": "container",
+            "x": 0,
+            "y": 0,
+            "yanchor": "bottom",
+            "font": {"size": 11},
+            "traceorder": "normal",
+        },
+        "hoverlabel": {"bgcolor": "white", "bordercolor": WIRE, "font": {"color": INK, "size": 12}},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "barmode": "relative",
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+
+
+def figure(title: str, traces: Sequence[Trace], **layout: Any) -> Figure:
+    """A figure in the house style. `title` is plain text."""
+    heading = {"text": literal(title), "font": {"weight": 600}}
+    return {"data": list(traces), "layout": {"template": _TEMPLATE, "title": heading, **layout}}
+
+
+def axis(title: str, **settings: Any) -> dict[str, Any]:
+    return {"title": {"text": literal(title)}, **settings}
+
+
+def literal(text: str) -> str:
+    """Text that Plotly shows as it is, and not as its own HTML, a template or a formula."""
+    return re.sub("[&<>%$]", lambda sign: f"&#{ord(sign[0])};", text)
+
+
+def bar_chart(
+    title: str, names: Sequence[str], values: Sequence[float], unit: str, color: str | Sequence[str]
+) -> Figure:
+    """Labeled bars, the first at the top."""
+    rows = list(range(len(names)))
+    labels = list(map(literal, names))
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": values,
+        "y": rows,
+        "marker": {"color": color},
+        "texttemplate": "%{x:,.2f}",
+        "textposition": "auto",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
+    names_axis = {"tickvals": rows, "ticktext": labels, "autorange": "reversed"}
+    plain_axis = {"showgrid": False, "zeroline": False, "ticklabelstandoff": 6}
+    return figure(title, [bars], xaxis=axis(unit), yaxis=names_axis | plain_axis)
