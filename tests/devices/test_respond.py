@@ -108,6 +108,22 @@ def test_a_tentative_schedule_settles_ties_and_never_excuses_a_dear_choice():
     assert moved.bills["tentative_bill"][1] == pytest.approx(0.29)
 
 
+@pytest.mark.parametrize("second_bus", ["elm", "oak"])
+def test_a_response_is_kept_as_a_tentative_schedule_where_stays_share_a_step(second_bus):
+    evs = EVS.assign(ev="van", bus=["elm", second_bus], energy_kwh=[3.5, 2])
+    evs = evs.assign(arrive=["00:00", "01:15"], depart=["01:15", "03:00"])
+    first = dlmc.respond({"evs": evs}, prices_at([10, 20, 30]))
+    second = dlmc.respond({"evs": evs}, prices_at([20, 20, 20]), tentative=first.schedules)
+    assert p_kw(second, "van") == p_kw(first, "van")
+    assert sum(p_kw(first, "van")[1:-1]) == 2.5
+
+
+def test_a_tentative_schedule_of_other_devices_is_no_guide(result):
+    response = dlmc.respond({"evs": EVS.assign(bus="lv39")}, result, tentative=result)
+    assert "no rows for 2 devices" in response.summary["warnings"][0]
+    assert sum(p_kw(response, "van")) == pytest.approx(4)
+
+
 def test_a_newcomer_gets_the_price_of_its_bus_from_a_result(result):
     ev = EVS[:1].assign(bus="lv39")
     table = dlmc.respond({"evs": ev}, result).schedules

@@ -42,7 +42,7 @@ def given_schedule(case: Case, source: str | PathLike[str] | pd.DataFrame) -> Gi
     rows["site"] = pd.Index(wired.fleet.sites).get_indexer(pd.Index(rows["bus"]))
 
     row, slot = _pair_with_slots(rows, wired)
-    schedule = _shared_out(fleet, rows["mva"].to_numpy(), row, slot)
+    schedule = shared_out(fleet, rows["mva"].to_numpy(), row, slot)
     strays = _strays(rows[~rows.index.isin(row)], wired)
     warnings = (
         *findings.notes,
@@ -96,7 +96,7 @@ def _pair_with_slots(rows: pd.DataFrame, problem: Problem) -> tuple[IntArray, In
     return row[matches], slot[matches]
 
 
-def _shared_out(fleet: Fleet, mva: ComplexArray, row: IntArray, slot: IntArray) -> ComplexArray:
+def shared_out(fleet: Fleet, mva: ComplexArray, row: IntArray, slot: IntArray) -> ComplexArray:
     """The schedule. A row is shared by several slots where stays meet within a step."""
     c = fleet.capabilities
 

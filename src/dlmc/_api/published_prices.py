@@ -121,8 +121,8 @@ def _by_place(cells: pd.DataFrame, clock: Clock, findings: Findings) -> Publishe
 
 def _distinct(table: pd.DataFrame) -> tuple[IntArray, IntArray]:
     """For each row the number of its kind, in order of appearance, and the first of each kind."""
-    kind = table.groupby(list(table.columns), sort=False, dropna=False).ngroup().to_numpy(np.int64)
-    return kind, np.unique(kind, return_index=True)[1]
+    kind = table.groupby(list(table.columns), sort=False, dropna=False).ngroup().to_numpy()
+    return kind.astype(np.int64), np.unique(kind, return_index=True)[1]
 
 
 def _name(cell: Any) -> str:

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from dlmc._api.given_schedule import shared_out
 from dlmc._api.published_prices import PublishedPrices, cells_of_result, read_published
 from dlmc._api.result import Result, load_result
 from dlmc._api.schedule_rows import read_schedule_rows
@@ -19,13 +20,14 @@ from dlmc._case.assembly import assemble_devices
 from dlmc._case.case import Case
 from dlmc._case.findings import Findings
 from dlmc._case.inputs import Inputs, blank_inputs, carried_zone, changed
+from dlmc._case.names import counted
 from dlmc._case.settings import Settings
 from dlmc._case.stamps import Clock
 from dlmc._case.steps import horizon_from, span
 from dlmc._case.table_fields import DEVICE_TABLES
 from dlmc._case.tables import numbered
 from dlmc._case.to_problem import to_problem
-from dlmc._core.arrays import KW_PER_MW, ComplexArray
+from dlmc._core.arrays import ComplexArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
 from dlmc._devices.fleet import Fleet
@@ -33,7 +35,6 @@ from dlmc._readers.case_file import load_case
 from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
 from dlmc._readers.table_sources import read_source
 from dlmc._results.folder import SUMMARY_FILE
-from dlmc._results.schedule_table import nearest_sites, slot_power
 
 Devices: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
 Table: TypeAlias = Result | str | PathLike[str] | pd.DataFrame
@@ -154,21 +155,17 @@ def _tentative_schedule(
         table = source.schedules
         source = table[table["device"].isin(fleet.names)]
     rows = read_schedule_rows(source, fleet, horizon, findings, date_order)
-    device, step = rows["device"].to_numpy(), rows["step"].to_numpy()
-    sites = np.array(fleet.sites, object)
-    kva = rows["mva"].to_numpy(np.complex128) * KW_PER_MW
-    columns = {
-        "time": horizon.times[step],
-        "device": np.array(fleet.names, object)[device],
-        "bus": np.where(
-            rows["bus"].isin(sites), rows["bus"], sites[nearest_sites(fleet)[device, step]]
-        ),
-        "p_kw": kva.real,
-        "q_kvar": kva.imag,
-    }
-    if absent := len(set(fleet.capabilities.slot_device.tolist()) - set(device.tolist())):
+    capabilities = fleet.capabilities
+    slots = pd.DataFrame({"device": capabilities.slot_device, "step": capabilities.step})
+    pairs = (
+        rows.reset_index(drop=True).reset_index(names="row").merge(slots.reset_index(names="slot"))
+    )
+    # A row's bus matters only where it tells two stays in one step apart.
+    is_there = pairs["bus"] == np.array(fleet.sites, object)[fleet.slot_site[pairs["slot"]]]
+    pairs = pairs[is_there | ~is_there.groupby(pairs["row"]).transform("any")]
+    if absent := len(set(slots["device"]) - set(rows["device"])):
         findings.notes.append(
-            f"The tentative schedule has no rows for {absent:,} of the devices; zero is taken."
+            f"The tentative schedule has no rows for {counted(absent, 'device')}; zero is taken."
         )
-    schedule = slot_power(fleet, horizon.times, pd.DataFrame(columns))
-    return np.zeros(len(fleet.slot_site), np.complex128) if schedule is None else schedule
+    mva = rows["mva"].to_numpy(np.complex128)
+    return shared_out(fleet, mva, pairs["row"].to_numpy(), pairs["slot"].to_numpy())
