@@ -44,7 +44,7 @@ class KktMatrix:
         _add_forms(*self._pattern, self.blocks, *left, *right, alpha, beta, True)
 
     def factorize(self) -> BoolArray:
-        """Overwrite the blocks with L D Lᵀ. Marks the steps whose problem is not convex."""
+        """Overwrite the blocks with L D Lᵀ, made convex. Marks the steps that were not."""
         return _factorize(*self._pattern, self.blocks)
 
     def solve(self, y: ComplexArray) -> None:
@@ -135,17 +135,35 @@ def _invert_pivot(pivot: FloatArray, work: FloatArray, not_convex: BoolArray) ->
                 for n in range(k + 1, 8):
                     for t in range(steps):
                         work[m, n, t] -= work[m, k, t] * work[k, n, t]
-    # The state's corner of the inverse is the inverse of the curvature left once the adjoint is
-    # eliminated. A negative eigenvalue of it is at least 1 / |the state's corner| in size.
-    for t in range(steps):
-        size = abs(pivot[0, 0, t]) + abs(pivot[1, 1, t]) + abs(pivot[0, 1, t])
-        a, b, c = work[0, 4, t], work[0, 5, t], work[1, 5, t]
-        least = 0.5 * (a + c) - np.sqrt(0.25 * (a - c) ** 2 + b * b)
-        not_convex[t] |= not least * size > -0.1
     for m in range(4):
         for n in range(4):
             for t in range(steps):
+                work[m, n, t] = pivot[m, n, t]
                 pivot[m, n, t] = 0.5 * (work[m, 4 + n, t] + work[n, 4 + m, t])
+    for t in range(steps):
+        size = abs(work[0, 0, t]) + abs(work[1, 1, t]) + abs(work[0, 1, t])
+        for _ in range(2):
+            not_convex[t] |= _flip_concave(pivot, t, size, work[4, 1:5])
+
+
+@inlined
+def _flip_concave(inverse: FloatArray, t: int, size: float, column: FloatArray) -> bool:
+    """Turn the sign of a pivot's least curvature, if that is negative.
+
+    The state's corner of the inverse is the inverse of the curvature that is left once the adjoint
+    is eliminated. A true negative eigenvalue of it is at least 1 / `size`, the pivot's own corner.
+    """
+    a, b, c = inverse[0, 0, t], inverse[0, 1, t], inverse[1, 1, t]
+    least = 0.5 * (a + c) - np.sqrt(0.25 * (a - c) ** 2 + b * b)
+    if not least * size < -0.1:
+        return False
+    angle = 0.5 * np.arctan2(-2 * b, c - a)
+    for m in range(4):
+        column[m, t] = inverse[m, 0, t] * np.cos(angle) + inverse[m, 1, t] * np.sin(angle)
+    for m in range(4):  # Sherman and Morrison
+        for n in range(4):
+            inverse[m, n, t] -= 2 / least * column[m, t] * column[n, t]
+    return True
 
 
 @inlined

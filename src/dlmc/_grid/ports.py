@@ -62,18 +62,24 @@ class Ports:
         _to_slopes(power, voltage)
         return power[0], power[1]
 
-    def curvature(
-        self, rated_mva: ComplexArray, voltage: ComplexArray, adjoint: ComplexArray
-    ) -> tuple[ComplexArray, ComplexArray]:
-        """(α, β) such that the gradient of Re(conj(adjoint) · I) moves by α dU + β conj(dU)."""
-        s, s1, s2 = self.power_mva(rated_mva, voltage, 3)
-        inverse = 1 / magnitudes(voltage)
-        # With v = |U|, that gradient is f(v) · adjoint + U² e(v) · conj(adjoint).
-        f1 = (s2 - s1 * inverse) * inverse / 2
-        e = (s1 / 2 - s * inverse).conj() * inverse**3
-        e1 = (s2 / 2 - (2.5 * s1 - 4 * s * inverse) * inverse).conj() * inverse**3
-        radial = (f1 * adjoint + voltage**2 * e1 * adjoint.conj()) * inverse / 2
-        return radial * voltage.conj() + 2 * voltage * e * adjoint.conj(), radial * voltage
+
+def current_curvature(
+    power: ComplexArray, voltage: ComplexArray, adjoint: ComplexArray, radial_bend: FloatArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """(α, β) such that the gradient of −Re(conj(adjoint) · I) moves by α dU + β conj(dU).
+
+    `power` holds S and its slope by |U|; `radial_bend` stands for Re(conj(price) · S″).
+    """
+    # That term is Re(conj(price) · S), and conj(price) = −adjoint / U moves by the share −dU / U.
+    # With dU / U = ρ + jφ, its second order is
+    #   Re(conj(price) (S (ρ + jφ)² − |U| S′ ρ (ρ + jφ) + |U| S′ φ² / 2)) + radial_bend |U|² ρ² / 2.
+    size = magnitudes(voltage)
+    worth = -adjoint / voltage
+    own, slope = worth * power[0], worth * power[1] * size
+    radial = 2 * (own.real - slope.real) + radial_bend * size**2
+    turning, mixed = slope.real - 2 * own.real, slope.imag - 2 * own.imag
+    alpha = (radial + turning) / (2 * size**2)
+    return alpha + 0j, ((radial - turning) / 2 + 1j * mixed) * (voltage / size**2) ** 2
 
 
 @kernel

@@ -8,6 +8,8 @@ import numpy as np
 from dlmc._core.arrays import FloatArray, IntArray
 
 
+import os
+E=lambda k,v: float(os.environ.get(k,v))
 class Move(NamedTuple):
     """A Newton step of the slacks and the duals."""
 
@@ -42,8 +44,19 @@ class Barrier:
         dual = (-move.dual / self.dual).max(initial=1e-9)
         return 1 / primal, 1 / dual
 
-    def target(self, mu: float) -> FloatArray:
-        return mu * self.weight + self.dual * self.least_slack
+    def target(self, mu: float, predicted: Move | None, trust: float) -> FloatArray:
+        """The products to aim at, less what a predicted step adds in the second order."""
+        central = mu * self.weight + self.dual * self.least_slack
+        if predicted is None:
+            return central
+        return np.maximum(central - trust * predicted.slack * predicted.dual, E("TL",0.1) * central)
+
+    def recenter(self, mu: float, price_scale: float) -> None:
+        """Lift the products that fell far below the rest, which would block every later step."""
+        lift = np.maximum(E("RC",0.01) * mu * self.weight / (self.slack * self.dual), 1.0)
+        is_tight = self.slack * price_scale < self.dual * self.weight
+        self.slack = np.where(is_tight, lift * self.slack, self.slack)
+        self.dual = np.where(is_tight, self.dual, lift * self.dual)
 
     def gap(self, move: Move | None = None, primal: float = 0.0, dual: float = 0.0) -> float:
         """Σ s · z beyond the least slacks, now or after a step."""

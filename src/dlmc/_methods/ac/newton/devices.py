@@ -41,6 +41,7 @@ class Devices:
         self.reactive = schedule.imag.copy()
         self.stored = (self.stored_min + self.stored_max) / 2
         self.energy_value = np.zeros(self.segments)
+        self.segment_size = self.by_segment(self.radius) + 1e-4
 
         span = (self.stored_max - self.stored_min)[self.free]
         size = np.minimum(span, self.radius.mean())
@@ -114,7 +115,7 @@ class Devices:
     @property
     def are_feasible(self) -> bool:
         is_inside = (self.values() < 1e-5 * self.barrier.weight).all()
-        allowed = 1e-4 * self.by_segment(self.radius) + 1e-9
+        allowed = 1e-5 * self.segment_size
         return bool(is_inside and (np.abs(self.imbalance()) < allowed).all())
 
     def schedule_change(self, step: DeviceStep) -> ComplexArray:

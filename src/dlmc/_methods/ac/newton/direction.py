@@ -6,7 +6,7 @@ import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._grid.flow import Adjoint
-from dlmc._methods.ac.newton.barrier import Move, total_by
+from dlmc._methods.ac.newton.barrier import Move, total_by, E
 from dlmc._methods.ac.newton.devices import (
     Compliance,
     DeviceForces,
@@ -20,11 +20,8 @@ from dlmc._methods.ac.newton.network import NetworkModel
 from dlmc._methods.ac.newton.preconditioner import LocalModel, Preconditioner
 from dlmc._methods.ac.objective import Point
 
-# Damping is a share of a site's own curvature. Some is always there, because devices at one site
-# can trade places at no cost; a step that is not convex, as at a negative price, gets more.
-LEAST_DAMPING = 1e-4
-NONCONVEX_DAMPING = 0.05
-MAX_DAMPING_RAISES = 25
+# A share of a site's own curvature, added because its devices can trade places at no cost.
+DAMPING = E("DA",1e-4)
 
 
 class Direction(NamedTuple):
@@ -43,32 +40,25 @@ class NewtonSystem:
         self._links = Links(objective, devices, self.network.units)
         self._local = LocalModel(point)
         self._preconditioner = Preconditioner(self._links, devices, self._local.unit)
-        self._damping = np.full(point.flow.grid.steps, LEAST_DAMPING)
 
     def linearize(self, point: Point, adjoint: Adjoint) -> None:
         self.price = point.slot_prices(adjoint)
         self.model = DeviceModel(self._devices)
         self.network.linearize(point, adjoint, self._limits)
         curvature, place = self._local.curvature(point), self._objective.slot_place
-        self._damping = np.maximum(self._damping / 3, LEAST_DAMPING)
-        for _ in range(MAX_DAMPING_RAISES):
-            self._slots = slots = self.model.compliance((curvature * self._damping).ravel()[place])
-            pp, pq, qq = (
-                total_by(place, part, curvature.size).reshape(curvature.shape)
-                for part in (slots.pp, slots.pq, slots.qq)
-            )
-            not_convex = self.network.factorize(pp, pq, qq)
-            FACT[0] += 1
-            if not not_convex.any():
-                break
-            self._damping[not_convex] = np.maximum(4 * self._damping, NONCONVEX_DAMPING)[not_convex]
+        self._slots = slots = self.model.compliance(DAMPING * curvature.ravel()[place])
+        pp, pq, qq = (
+            total_by(place, part, curvature.size).reshape(curvature.shape)
+            for part in (slots.pp, slots.pq, slots.qq)
+        )
+        FACT[0] += self.network.factorize(pp, pq, qq).sum()
         self._links.linearize(point, self.model, slots)
         if self._links.size:
             heating = self._local.heating(point)
             self._preconditioner.factorize(Compliance(pp, pq, qq), curvature, heating)
 
     def direction(
-        self, forces: DeviceForces, limit_target: FloatArray, guess: Direction | None, enough: float
+        self, forces: DeviceForces, limit_target: FloatArray, guess: Direction | None, enough: float, imbalance: float
     ) -> Direction:
         """The step toward the targets, with an error that costs no more than about `enough`."""
         links, network, model = self._links, self.network, self.model
@@ -93,7 +83,7 @@ class NewtonSystem:
             residual -= links.direct(multipliers)
             residual[: links.segments] += model.surplus(forces, value, unforced)
             multipliers = multipliers + conjugate_gradients(
-                times, self._preconditioner, residual, enough
+                times, self._preconditioner, residual, enough, imbalance * self._devices.segment_size
             )
 
         unknowns = answer(multipliers)

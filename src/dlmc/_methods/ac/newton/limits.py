@@ -9,7 +9,7 @@ import numpy as np
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._grid.kkt import of_state
 from dlmc._grid.ports import magnitudes
-from dlmc._methods.ac.newton.barrier import Barrier, Move, total_by
+from dlmc._methods.ac.newton.barrier import Barrier, Move, dot, total_by, E
 from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
 from dlmc._methods.ac.objective import Point
 
@@ -53,6 +53,20 @@ class WatchedLimits:
         self._stiffness = 1 / (slack / dual).sum(axis=0)
         return len(self._rows) > rows
 
+    def recenter(self, mu: float) -> None:
+        """Lift the products that fell far below the rest. The two duals add up to the cap."""
+        slack, dual = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
+        least = E("RC",0.01) * mu * self._weight
+        is_loose = slack[0] > self._tolerance
+        lift = is_loose * np.clip(least / slack[0] - dual[0], 0, dual[1] / 2)
+        dual += [lift, -lift]
+        np.maximum(slack, least / dual, out=slack)
+
+    @property
+    def unpaid(self) -> float:
+        """Σ z · (g + s − v): the worth of the excess that the steps have yet to remove."""
+        return dot(self.dual, np.maximum(self.residual, 0))
+
     def is_overrun(self, state: ComplexArray) -> bool:
         """Whether a state is far past a limit that is not watched."""
         limits = self._limits
@@ -60,7 +74,8 @@ class WatchedLimits:
         return bool((far & ~self._is_watched.any(axis=0)).any())
 
     def _watch(self, new: IntArray, slack: FloatArray, mu: float) -> None:
-        product = np.minimum(mu * self._weight, self._cap * slack / 2)
+        product = mu * self._weight
+        slack = np.maximum(slack, 2 * product / self._cap)
         dual = np.array([product / slack, self._cap - product / slack])
         slack = np.hstack([self._halves(self.barrier.slack), product / dual]).reshape(-1)
         dual = np.hstack([self._halves(self.barrier.dual), dual]).reshape(-1)

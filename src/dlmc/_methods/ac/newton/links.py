@@ -12,6 +12,7 @@ from scipy import sparse
 
 from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._methods.ac.newton.barrier import dot
+from dlmc._methods.ac.newton.corners import CornerMemory
 from dlmc._methods.ac.newton.devices import Compliance, DeviceModel, Devices
 from dlmc._methods.ac.objective import Objective, Point
 
@@ -28,7 +29,7 @@ class Links:
         self.steps = steps = system.grid.steps
         self.sites, self.units, self.segments = system.ports.site_count, units, devices.segments
         self.place = objective.slot_place[devices.storing]
-        self._devices = devices
+        self._devices, self._corners = devices, CornerMemory()
         # The slope by the hot spot is ξ[t] = ψ[t] − δ ψ[t + 1]. The final top oil's follows last.
         thermal = system.thermal if units else None
         self.width = width = steps + (thermal is not None and thermal.final_cost is not None)
@@ -63,7 +64,10 @@ class Links:
         self.store = model.store
         self.give = np.zeros((self.units, self.width))
         if point.degradation is not None:
-            bend = np.c_[point.degradation.hot_spot_bend, point.degradation.final_bend]
+            aging = point.degradation
+            final_c = aging.temperatures.top_oil_c[:, -1]
+            final = self._corners.bend(final_c, aging.final_slope, aging.final_bend, np.ones(1))
+            bend = np.c_[aging.hot_spot_bend, final]
             step_h = point.objective.system.problem.step_h
             self.give = 1 / np.maximum(bend[:, : self.width] / step_h, LEAST_BEND)
 
@@ -90,6 +94,7 @@ def conjugate_gradients(
     precondition: Callable[[FloatArray], FloatArray],
     residual: FloatArray,
     enough: float,
+    imbalance: FloatArray,
 ) -> FloatArray:
     """Solve until residual · precondition(residual), about the cost left to gain, is `enough`."""
     solution = np.zeros_like(residual)
@@ -97,7 +102,7 @@ def conjugate_gradients(
     remaining = dot(residual, direction)
     enough = max(min(enough, REL[0] * remaining), 1e-6 * enough)
     for _ in range(MAX_CONJUGATE_GRADIENTS):
-        if not remaining > enough:
+        if not (remaining > enough or (np.abs(residual[: len(imbalance)]) > imbalance).any()):
             break
         COUNT[0] += 1
         image = times(direction)

@@ -10,6 +10,8 @@ from scipy import sparse
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from dlmc._grid.flow import Adjoint
 from dlmc._grid.kkt import KktMatrix, of_adjoint, of_state
+from dlmc._grid.ports import current_curvature, magnitudes
+from dlmc._methods.ac.newton.corners import CornerMemory
 from dlmc._grid.sparse import Rows, ranges
 from dlmc._methods.ac.newton.limits import WatchedLimits
 from dlmc._methods.ac.objective import Objective, Point
@@ -65,6 +67,7 @@ class NetworkModel:
         members = np.arange(len(heating.winding_unit) if with_units else 0)
         self.units = len(heating.decay) if with_units else 0
         self._units = _Mixer(self._windings, members, heating.winding_unit[members], self.units)
+        self._corners = CornerMemory()
         self._balance = of_adjoint(Rows.identity(grid.size)), of_state(grid.admittance.rows)
         self._source = (
             of_state(grid.source_voltage.matrix.rows),
@@ -88,7 +91,10 @@ class NetworkModel:
             (*self._source, no_source - self._system.problem.price, no_source),
             (self._port_adjoint, self._port_state, -a, -b),
         ]
-        curvature = flow.ports.curvature(flow.rated_mva, flow.port_voltage, -adjoint.at_ports)
+        power = flow.ports.power_mva(flow.rated_mva, flow.port_voltage, 3)
+        size, price = magnitudes(flow.port_voltage), flow.port_prices(adjoint)
+        bend = self._corners.bend(size, power[1], power[2], price)
+        curvature = current_curvature(power, flow.port_voltage, adjoint.at_ports, bend)
         self._squares = [(self._port_state, *curvature), (limits.rows, *limits.form())]
         # conj(price) = −W / U
         share = self._share / flow.port_voltage

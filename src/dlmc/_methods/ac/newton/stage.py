@@ -34,7 +34,11 @@ class InteriorPoint:
         """`first_mu` is a share of a typical price."""
         self.point = point
         self._scale = point.objective.price_scale
-        mu = first_mu * self._scale
+        self._setting = can, limits, cap
+        self._start(first_mu * self._scale)
+
+    def _start(self, mu: float) -> None:
+        point, (can, limits, cap) = self.point, self._setting
         self.devices = Devices(can, point.schedule, mu)
         self.limits = WatchedLimits(point, limits, cap, mu)
         self._system = NewtonSystem(point, self.devices, self.limits)
@@ -58,6 +62,10 @@ class InteriorPoint:
         )
 
     def step(self) -> None:
+        # Multipliers that outgrow the barrier, as on an infeasible case, would jam it.
+        if self.limits.unpaid > E("RH",10) * self._weight * max(self.mu, E("RM",1e-3) * self._scale):
+            if E("V",0): print("reheat")
+            self._start(E("RG",3)*self.limits.unpaid / self._weight)
         point, mu = self.point, self.mu
         gradient, multipliers = point.gradient(), self.limits.multipliers()
         add_magnitude_gradient(point.flow.grid.limited, point.flow.state, multipliers, gradient)
@@ -75,22 +83,20 @@ class InteriorPoint:
         pa,da=primal,dual
         primal,dual=self._lengths(direction, TO_BOUNDARY)
         self._advance(direction, primal,dual)
-        if E("V",0): print(f"mu {mu:.1e} aff {pa:.2f} {da:.2f} sig {centering:.2f} a {primal:.3f} {dual:.3f} h{self.h} cost {self.point.cost:.5f} exc {self.limits.excess.max(initial=0):.1e} res {np.abs(self.limits.residual).max(initial=0):.1e} z {self.limits.dual.max(initial=0):.1e} n {len(self.limits.dual)} perr {self._price_error:.1e} imb {np.abs(self.devices.imbalance()).max(initial=0):.1e} cg {COUNT[0]} f {FACT[0]} d {self._system._damping.max():.1e}")
+        if E("V",0): print(f"mu {mu:.1e} aff {pa:.2f} {da:.2f} sig {centering:.2f} a {primal:.3f} {dual:.3f} h{self.h} cost {self.point.cost:.5f} exc {self.limits.excess.max(initial=0):.1e} res {np.abs(self.limits.residual).max(initial=0):.1e} z {self.limits.dual.max(initial=0):.1e} n {len(self.limits.dual)} perr {self._price_error:.1e} imb {np.abs(self.devices.imbalance()).max(initial=0):.1e} cg {COUNT[0]} f {FACT[0]}")
 
     def _toward(
         self, mu: float, predictor: Direction | None, trust: float, precision: float
     ) -> Direction:
         """The Newton step to the central path at μ, with the predictor's second-order terms."""
-        device_target = self.devices.barrier.target(mu)
-        limit_target = self.limits.barrier.target(mu)
-        bulge: FloatArray | float = 0.0
-        if predictor is not None:
-            device_target -= trust * predictor.devices.move.slack * predictor.devices.move.dual
-            limit_target -= trust * predictor.limits.slack * predictor.limits.dual
-            bulge = trust**2 * predictor.devices.disc_bulge
+        moves = (None, None) if predictor is None else (predictor.devices.move, predictor.limits)
+        device_target = self.devices.barrier.target(mu, moves[0], trust)
+        limit_target = self.limits.barrier.target(mu, moves[1], trust)
+        bulge = 0.0 if predictor is None else trust**2 * predictor.devices.disc_bulge
         forces = self._system.model.forces(device_target, bulge)
         enough = LINK_ERROR * max(precision, LAST_MU * self._scale) * self._weight
-        return self._system.direction(forces, limit_target, predictor, enough)
+        imbalance = np.inf if predictor is None else np.clip(E("IM",1) * mu / self._scale, 2e-6, 1e-2)
+        return self._system.direction(forces, limit_target, predictor, enough, imbalance)
 
     def _lengths(self, direction: Direction, share: float) -> tuple[float, float]:
         devices = self.devices.barrier.room(direction.devices.move)
@@ -110,6 +116,9 @@ class InteriorPoint:
         self.point = new
         self.devices.advance(direction.devices, primal, dual)
         self.limits.barrier.advance(direction.limits, primal, dual)
+        self._measure_gap()
+        self.devices.barrier.recenter(self.mu, self._scale)
+        self.limits.recenter(self.mu)
         if self.limits.measure(new.flow.state, max(self.mu, LAST_MU * self._scale)):
             self._system.network.lay_out(self.limits)
         self._measure_gap()
