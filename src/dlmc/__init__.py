@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dlmc._api.check import check
     from dlmc._api.init import init
+    from dlmc._api.report import report
     from dlmc._api.respond import Response, respond
     from dlmc._api.result import Result, load_result
     from dlmc._api.solve import solve
@@ -29,6 +30,7 @@ _HOMES = {
     "init": "_api.init",
     "load_comparison": "_studies.comparison",
     "load_result": "_api.result",
+    "report": "_api.report",
     "respond": "_api.respond",
     "solve": "_api.solve",
     "Case": "_case.case",
@@ -50,6 +52,7 @@ __all__ = [
     "load_case",
     "load_comparison",
     "load_result",
+    "report",
     "respond",
     "solve",
 ]

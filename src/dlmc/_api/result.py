@@ -1,19 +1,25 @@
 """The result that users hold."""
 
+from datetime import datetime
 from html import escape
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from dlmc._api.saving import save_result
 from dlmc._case.names import counted
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._report.figures import Choice, result_figure
 from dlmc._results import bus_tables
 from dlmc._results.folder import SUMMARY_FILE, read_result
 from dlmc._results.record import Record
 from dlmc._results.run import Run
 from dlmc._results.sources import Solved
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 class Result(Record):
@@ -27,6 +33,24 @@ class Result(Record):
     def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
         """Write the result folder, all or nothing. An earlier result there is replaced."""
         save_result(self, Path(folder).expanduser(), report=report)
+
+    def figure(
+        self,
+        name: str,
+        *,
+        bus: str | None = None,
+        phase: str | int | None = None,
+        transformer: str | None = None,
+        time: str | datetime | None = None,
+    ) -> "Figure":
+        """One of the report's figures, as a Plotly figure.
+
+        Of the feeder: `price_range`, `demand`, `ranking`. At a `time`: `p_map`, `q_map`,
+        `voltage_map`, `hot_spot_map`. Of a `bus`: `p_dlmc`, `q_dlmc`, `p_degradation`,
+        `q_degradation`, `voltage`. Of a `transformer`: `temperatures`, `loading`, `p_schedules`,
+        `q_schedules`. By default they show the dearest bus and time, and the unit that ages most.
+        """
+        return result_figure(self, name, Choice(bus, phase, transformer, time))
 
     def degradation_causes(self, bus: str) -> pd.DataFrame:
         """A bus's degradation component, by the transformer that ages and by when it does."""

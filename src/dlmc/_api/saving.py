@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from dlmc._report.day_page import result_page
 from dlmc._results.csv_files import write_csv
 from dlmc._results.folder import RESULT_FILES, write_result
 from dlmc._results.record import Record
@@ -30,3 +31,5 @@ def save_result(
 def write_result_folder(result: Record, folder: Path, *, report: bool) -> None:
     """Fill a folder that is being staged."""
     write_result(result._source, folder)
+    if report:
+        (folder / REPORT_FILE).write_text(result_page(result), encoding="utf-8")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import dlmc
-from dlmc._cli import check, compare, init, respond, solve, terminal
+from dlmc._cli import check, compare, init, report, respond, solve, terminal
 from dlmc._cli.interruption import exiting_on_signals
 from dlmc._cli.outcome import BAD_INPUT
 from dlmc._core.errors import InputError
@@ -25,6 +25,7 @@ app.command()(solve.solve)
 app.command()(compare.compare)
 app.command()(check.check)
 app.command()(init.init)
+app.command()(report.report)
 app.command()(respond.respond)
 
 

@@ -62,6 +62,13 @@ def read_result(folder: Path) -> Stored:
     return Stored(summary, tables)
 
 
+def read_modes(folder: Path, summary: dict[str, Any]) -> dict[str, Stored]:
+    """The results in a comparison's folder, by mode."""
+    with reading(folder / SUMMARY_FILE):
+        solved = [folder / row["mode"] for row in summary["modes"] if row["total_cost"] is not None]
+    return {path.name: read_result(path) for path in solved}
+
+
 def read_summary(folder: Path) -> dict[str, Any]:
     """The summary of a result or a comparison, in a format that this release knows."""
     file = folder / SUMMARY_FILE

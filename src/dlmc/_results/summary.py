@@ -9,6 +9,7 @@ import numpy as np
 import dlmc
 from dlmc._case.names import counted, listed
 from dlmc._core.arrays import KW_PER_MW
+from dlmc._network.model import Network
 from dlmc._results.run import Run
 from dlmc._results.schema import FORMAT
 from dlmc._results.settlement import operator_books
@@ -35,6 +36,7 @@ def summarize(run: Run) -> dict[str, Any]:
         "timezone": str(run.times.tz),
         "steps": len(run.times),
         "step_minutes": round(problem.step_h * 60),
+        "source_buses": _source_buses(problem.network),
         "counts": {
             "buses": len(problem.network.buses.names),
             "bus_phases": len(run.phase_nodes),
@@ -70,6 +72,11 @@ def summarize(run: Run) -> dict[str, Any]:
     warnings = (*run.warnings, *solution.warnings, *_easing_warnings(run), *_heat_warnings(run))
     plain: dict[str, Any] = _plain({**summary, **details, "warnings": [*dict.fromkeys(warnings)]})
     return plain
+
+
+def _source_buses(network: Network) -> list[str]:
+    buses = (network.nodes.bus[source.nodes[0]] for source in network.sources)
+    return [network.buses.names[bus] for bus in dict.fromkeys(buses)]
 
 
 def _plain(value: Any) -> Any:

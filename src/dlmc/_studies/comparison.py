@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from copy import deepcopy
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 import dlmc
-from dlmc._api.result import Result, load_result
+from dlmc._api.result import Result
 from dlmc._api.saving import REPORT_FILE, result_files, write_result_folder
 from dlmc._api.solve import (
     NO_DEVICES,
@@ -24,10 +24,15 @@ from dlmc._api.solve import (
 from dlmc._case.case import Case
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._methods.solution import Progress
+from dlmc._report.day_page import comparison_page
+from dlmc._report.figures import Choice, comparison_figure
 from dlmc._results.csv_files import write_csv
-from dlmc._results.folder import SUMMARY_FILE, read_summary, reading, write_summary
+from dlmc._results.folder import SUMMARY_FILE, read_modes, read_summary, write_summary
 from dlmc._results.schema import FORMAT
 from dlmc._results.staging import OutputFolder
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 MODES = (NO_DEVICES, "bau", "tou", "pq-opt", "full-opt")
 TABLE_FILE = "comparison.csv"
@@ -74,6 +79,25 @@ class Comparison:
             for mode, result in self._results.items():
                 (staged / mode).mkdir()
                 write_result_folder(result, staged / mode, report=report)
+            if report:
+                page = comparison_page(self._results, self._summary)
+                (staged / REPORT_FILE).write_text(page, encoding="utf-8")
+
+    def figure(
+        self,
+        name: str,
+        *,
+        bus: str | None = None,
+        phase: str | int | None = None,
+        transformer: str | None = None,
+    ) -> "Figure":
+        """The modes side by side, as a Plotly figure.
+
+        Of the feeder: `costs`, `life_lost`, `demand`. Of a `bus`: `p_dlmc`, `q_dlmc`, `voltage`.
+        Of a `transformer`: `hot_spot`.
+        """
+        choice = Choice(bus, phase, transformer)
+        return comparison_figure(self._results, self._summary, name, choice)
 
     def __repr__(self) -> str:
         return f"<Comparison {self._summary['name']!r}: {self.status}>"
@@ -114,9 +138,7 @@ def load_comparison(folder: str | PathLike[str]) -> Comparison:
     if "modes" not in summary:
         message = "holds one result, not a comparison."
         raise InputError(InputProblem(message, "Open it with dlmc.load_result.", file=str(path)))
-    with reading(path / SUMMARY_FILE):
-        solved = {row["mode"] for row in summary["modes"] if row["total_cost"] is not None}
-    results = {mode: load_result(path / mode) for mode in MODES if mode in {NO_DEVICES, *solved}}
+    results = {mode: Result(stored) for mode, stored in read_modes(path, summary).items()}
     return Comparison(results, summary)
 
 

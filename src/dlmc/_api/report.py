@@ -1,0 +1,28 @@
+"""Rebuilds the report of a stored result or comparison."""
+
+from os import PathLike
+from pathlib import Path
+
+from dlmc._api.saving import REPORT_FILE
+from dlmc._report.day_page import comparison_page, result_page
+from dlmc._results.folder import SUMMARY_FILE, read_modes, read_result, read_summary, reading
+from dlmc._results.record import Record
+from dlmc._results.staging import OutputFolder
+
+
+def report(folder: str | PathLike[str]) -> Path:
+    """Write report.html anew in the folder of a result or a comparison, and give its path."""
+    path = Path(folder).expanduser()
+    if path.name in (SUMMARY_FILE, REPORT_FILE):
+        path = path.parent
+    summary = read_summary(path)
+    if "modes" in summary:
+        records = {mode: Record(stored) for mode, stored in read_modes(path, summary).items()}
+        with reading(path):
+            page = comparison_page(records, summary)
+    else:
+        record = Record(read_result(path))
+        with reading(path):
+            page = result_page(record)
+    OutputFolder(path).add(REPORT_FILE, page)
+    return path / REPORT_FILE

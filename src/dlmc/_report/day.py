@@ -1,0 +1,130 @@
+"""A result's tables as (steps, elements) arrays, which is what figures are cut from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from dlmc._core.arrays import FloatArray, IntArray
+from dlmc._pricing.assessment import COMPONENTS, DEGRADATION_PARTS
+from dlmc._report.places import Places, rows_in
+from dlmc._report.schedules import Schedules, schedules_behind
+from dlmc._report.timeline import Timeline, timeline
+from dlmc._results.record import Record
+
+Grids: TypeAlias = dict[str, FloatArray]
+
+# The decimals that each series is shown with, and that a page holds it to.
+PRICE_DECIMALS = 2
+DECIMALS = {
+    **{f"{power}_{name}": PRICE_DECIMALS for power in "pq" for name in ("total", *COMPONENTS)},
+    **{f"{power}_{part}": 3 for power in "pq" for part in DEGRADATION_PARTS},
+    **{"v_pu": 4, "loading_pu": 3, "top_oil_c": 1, "hot_spot_c": 1, "p_kw": 2, "q_kvar": 2},
+}
+
+
+class Day:
+    """One result, over all its steps. Each table is read when it is first needed."""
+
+    def __init__(self, record: Record, places: Places) -> None:
+        self.record = record
+        self.places = places
+        self.summary = record.summary
+        self.substation = record.substation.sort_values("time")
+        self.times = pd.DatetimeIndex(self.substation["time"])
+
+    @cached_property
+    def series(self) -> Grids:
+        """Prices and voltages by node, and loadings and temperatures by transformer."""
+        record, places, thermal = self.record, self.places, self.record.thermal
+        units = rows_in(places.transformers, thermal["transformer"])
+        grids = self._grids(thermal, units, len(places.transformers))
+        for prefix, table in (
+            ("p_", record.p_dlmc),
+            ("q_", record.q_dlmc),
+            ("", record.degradation_split),
+            ("", record.voltages),
+        ):
+            grids |= self._grids(table, places.nodes_of(table), len(places.node_bus), prefix)
+        return grids
+
+    @cached_property
+    def transformers(self) -> pd.DataFrame:
+        """The table `feeder_transformers`, in the order of `places.transformers`."""
+        table = self.record.feeder_transformers.set_index("transformer")
+        return table.loc[self.places.transformers].reset_index()
+
+    @cached_property
+    def ranking(self) -> IntArray:
+        """The transformers, from the one that loses the most life."""
+        return np.argsort(-self.transformers["loss_of_life_h"].to_numpy(), kind="stable")
+
+    @cached_property
+    def schedules(self) -> Schedules:
+        return schedules_behind(self.record.schedules, self.times, self.places)
+
+    @property
+    def dearest(self) -> tuple[int, int]:
+        """The step and the node of the highest P-DLMC."""
+        return self.step_and_node(self.series["p_total"].argmax())
+
+    def step_and_node(self, cell: int | np.intp) -> tuple[int, int]:
+        return divmod(int(cell), len(self.places.node_bus))
+
+    def _grids(self, table: pd.DataFrame, element: IntArray, count: int, prefix: str = "") -> Grids:
+        """Rows may come in any order, since a stored table may have been sorted."""
+        cell = rows_in(self.times, table["time"]) * count + element
+        order = np.argsort(cell, kind="stable")
+        every_cell = np.arange(len(self.times) * count)
+        if (element < 0).any() or not np.array_equal(cell[order], every_cell):
+            raise ValueError("a table does not have one row for each step and element")
+        return {
+            prefix + name: table[name].to_numpy()[order].reshape(len(self.times), count)
+            for name in table.columns
+            if prefix + name in DECIMALS
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One result, or one for each mode, on the feeder and the steps that they share."""
+
+    days: Mapping[str, Day]
+    """By mode. The last is the one to show first."""
+    places: Places
+    timeline: Timeline
+
+    @property
+    def main_mode(self) -> str:
+        return [*self.days][-1]
+
+    @property
+    def main(self) -> Day:
+        return self.days[self.main_mode]
+
+    @property
+    def currency(self) -> str:
+        return str(self.main.summary["currency"])
+
+    @property
+    def dearest(self) -> tuple[int, int]:
+        """The step and the node of the highest P-DLMC in any mode."""
+        return max(self.days.values(), key=lambda day: day.series["p_total"].max()).dearest
+
+    def shown(self, day: Day, series: str) -> FloatArray:
+        return day.series[series][self.timeline.shown]
+
+
+def scene_of(records: Mapping[str, Record], most_node_steps: int | None = None) -> Scene:
+    """`most_node_steps` bounds the prices that are shown, over all modes together."""
+    places = Places([*records.values()][-1])
+    days = {mode: Day(record, places) for mode, record in records.items()}
+    main = [*days.values()][-1]
+    steps = len(main.times)
+    if most_node_steps is not None:
+        steps = max(1, most_node_steps // (len(days) * len(places.node_bus)))
+    highest = np.max([day.series["p_total"].max(axis=1) for day in days.values()], axis=0)
+    return Scene(days, places, timeline(main.times, main.summary["step_minutes"], highest, steps))

@@ -1,0 +1,93 @@
+"""report.html of a result or a comparison."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dlmc._report import comparison_findings, findings, overview
+from dlmc._report.charts import comparison_charts, result_charts
+from dlmc._report.day import Scene, scene_of
+from dlmc._report.limits import Breach, breaches
+from dlmc._report.page import render_page
+from dlmc._report.page_data import page_data
+from dlmc._report.style import COMPONENTS, MODES, Figure
+from dlmc._report.wording import RATED_HOT_SPOT_C, number
+from dlmc._results.record import Record
+
+# Enough for five modes on 8,500 nodes by the hour, or for 500 nodes over a week of 5-minute steps.
+MOST_NODE_STEPS = 1_100_000
+_MOST_BREACHES = 100
+_SCRIPTS = ("text", "grids", "selection", "charts", "map", "bus", "transformers", "controls", "day")
+_GOOD_STATUSES = ("optimal", "evaluated")
+
+
+def result_page(record: Record) -> str:
+    mode = record.summary["mode"]
+    scene = scene_of({mode: record}, MOST_NODE_STEPS)
+    day = scene.main
+    broken = breaches(day)
+    label = f"{MODES[mode].label}: " if mode in MODES else ""
+    return _page(
+        scene,
+        day.summary,
+        label + findings.MODE_MEANINGS[mode],
+        {mode: broken},
+        figures={},
+        data=page_data(scene, result_charts(scene)),
+        tiles=list(findings.tiles(day, broken)),
+        sentences=list(findings.sentences(day, scene.timeline.names, broken)),
+        comparison=None,
+    )
+
+
+def comparison_page(records: Mapping[str, Record], summary: Mapping[str, Any]) -> str:
+    scene, rows = scene_of(records, MOST_NODE_STEPS), summary["modes"]
+    by_mode = {f"{name}_by_mode": chart for name, chart in comparison_charts(scene).items()}
+    figures = {"costs": overview.costs(rows, scene.currency)}
+    if len(scene.places.transformers):
+        figures["life_lost"] = overview.life_lost(rows)
+    figures["demand_by_mode"] = overview.demand_by_mode(scene)
+    return _page(
+        scene,
+        summary,
+        "four ways to schedule, beside no devices",
+        {mode: breaches(day) for mode, day in scene.days.items()},
+        figures=figures,
+        data=page_data(scene, result_charts(scene) | by_mode),
+        tiles=list(comparison_findings.tiles(scene)),
+        sentences=list(comparison_findings.sentences(scene, rows)),
+        comparison=rows,
+    )
+
+
+def _page(
+    scene: Scene,
+    summary: Mapping[str, Any],
+    what: str,
+    broken: Mapping[str, list[Breach]],
+    figures: Mapping[str, Figure],
+    **context: Any,
+) -> str:
+    day, first = scene.main, scene.timeline.times[0]
+    start = f"{first:%A} {first.day} {first:%B %Y}"
+    span = f"{findings.horizon_h(day):g} h from {first:%H:%M %Z}"
+    steps = f"{scene.timeline.step_minutes}-minute steps"
+    return render_page(
+        "day.html",
+        figures=figures,
+        scripts=[f"{name}.js" for name in _SCRIPTS],
+        title=summary["name"],
+        subtitle=f"{start}, {span} in {steps} · {len(scene.places.buses):,} buses · {what}",
+        status=summary["status"].replace("_", " "),
+        alarming=summary["status"] not in _GOOD_STATUSES,
+        message=summary["message"],
+        notes=[*summary["warnings"], *findings.assumptions(scene)],
+        scene=scene,
+        broken={mode: found for mode, found in broken.items() if found},
+        most_breaches=_MOST_BREACHES,
+        components=COMPONENTS,
+        modes=MODES,
+        meanings=findings.MODE_MEANINGS,
+        rated_c=RATED_HOT_SPOT_C,
+        number=number,
+        **context,
+    )

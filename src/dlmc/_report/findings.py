@@ -1,0 +1,141 @@
+"""The answer at the top of a result's report, in figures and in sentences."""
+
+from collections.abc import Iterator, Sequence
+
+from dlmc._case.names import counted
+from dlmc._report.day import Day, Scene
+from dlmc._report.limits import Breach
+from dlmc._report.page import Tile
+from dlmc._report.schedules import NOUNS
+from dlmc._report.style import COMPONENTS
+from dlmc._report.wording import RATED_HOT_SPOT_C, number, price_unit
+
+MODE_MEANINGS = {
+    "no-devices": "the feeder without EVs, PV or batteries",
+    "bau": "business as usual, where EVs charge on arrival",
+    "tou": "time of use, where devices follow the substation price",
+    "pq-opt": "the least cost of real and reactive power",
+    "full-opt": "the least cost of power and transformer aging",
+    "given": "a given schedule, priced as it is",
+}
+_AGING_HORIZONS = {
+    "cyclic": "Transformer oil ends the horizon as warm as it began, as if the horizon repeated.",
+    "initial": "Heat left in transformer oil at the end of the horizon is not priced.",
+    "extended": "Prices count the aging that warm oil causes after the horizon; the cost does not.",
+    "target": "Prices count the oil temperature at the end of the horizon; the cost does not.",
+}
+
+
+def tiles(day: Day, broken: Sequence[Breach]) -> Iterator[Tile]:
+    summary, prices = day.summary, day.series["p_total"]
+    currency, station = summary["currency"], day.substation["price_per_mwh"]
+    energy = f"{number(summary['substation_kwh'], 0)} kWh, {number(summary['losses_kwh'], 0)} lost"
+    yield Tile("Cost", number(summary["cost"]["total"]), currency, energy)
+    if len(day.ranking):
+        worth = f"worth {number(summary['cost']['degradation'])} {currency}"
+        yield Tile("Transformer life lost", number(summary["loss_of_life_h"]), "h", worth)
+        worst = day.transformers.iloc[day.ranking[0]]
+        hours, peak_c = worst["loss_of_life_h"], worst["peak_hot_spot_c"]
+        note = f"{number(hours)} h lost, peak {number(peak_c, 1)} °C"
+        yield Tile("Worst transformer", worst["transformer"], "", note, hours > horizon_h(day))
+    yield Tile(
+        f"P-DLMC, {price_unit(currency, 'p')}",
+        f"{number(prices.min())} to {number(prices.max())}",
+        note=f"substation {number(station.min())} to {number(station.max())}",
+    )
+    elements = len({breach.element for breach in broken})
+    note = f"at {counted(elements, 'element')}" if broken else "voltages and currents all hold"
+    yield Tile("Broken limits", f"{summary['limits']['broken']:,}", "", note, bool(broken))
+
+
+def sentences(day: Day, names: Sequence[str], broken: Sequence[Breach]) -> Iterator[str]:
+    """`names` are those of the steps."""
+    yield _cost(day)
+    if len(day.ranking):
+        yield aging(day, names)
+    yield dearest_power(day, names)
+    yield _limits(day, names, broken)
+
+
+def assumptions(scene: Scene) -> Iterator[str]:
+    """What holds for these figures beyond the result's warnings."""
+    if scene.timeline.stride > 1:
+        yield (
+            f"To keep this file small, the map and the curves show one step in "
+            f"{scene.timeline.stride}: the one with the highest P-DLMC. The headline figures, the "
+            "ranking and the broken limits cover every step, as the CSV files do."
+        )
+    if not scene.places.geometry.to_scale:
+        yield "The map is a schematic tree, because the buses lack coordinates."
+    if len(scene.places.transformers):
+        yield _AGING_HORIZONS[scene.main.summary["aging_horizon"]]
+        if set(scene.days) != {"full-opt"}:
+            yield "Outside Full-opt, prices include aging that the schedule did not answer to."
+
+
+def horizon_h(day: Day) -> float:
+    return float(day.summary["steps"] * day.summary["step_minutes"] / 60)
+
+
+def aging(day: Day, names: Sequence[str]) -> str:
+    units, worst = day.transformers, day.ranking[0]
+    hot_spot_c = day.series["hot_spot_c"][:, worst]
+    hot = int((units["peak_hot_spot_c"] > RATED_HOT_SPOT_C).sum())
+    among = f"{hot:,} of {counted(len(units), 'transformer')}" if hot else "No transformer"
+    return (
+        f"{among} {'pass' if hot > 1 else 'passes'} {RATED_HOT_SPOT_C} °C. "
+        f"{units['transformer'][worst]} ages most: it loses "
+        f"{number(units['loss_of_life_h'][worst])} h of life in {horizon_h(day):g} h, and its hot "
+        f"spot peaks at {number(hot_spot_c.max(), 1)} °C at {names[hot_spot_c.argmax()]}."
+    )
+
+
+def dearest_power(day: Day, names: Sequence[str]) -> str:
+    step, node = day.dearest
+    parts = {name: day.series[f"p_{name}"][step, node] for name in COMPONENTS}
+    station = parts.pop("substation")
+    cause = max(parts, key=parts.__getitem__)
+    sentence = (
+        f"Power is dearest at bus {day.places.node_name(node)} at {names[step]}: "
+        f"{number(day.series['p_total'][step, node])} {price_unit(day.summary['currency'], 'p')}, "
+        f"against {number(station)} at the substation."
+    )
+    if round(parts[cause], 2) <= 0:
+        return sentence
+    label = COMPONENTS[cause].label.lower() + (
+        " limits" if cause in ("voltage", "ampacity") else ""
+    )
+    return f"{sentence} The largest cause is {label}, at {number(parts[cause])}."
+
+
+def _cost(day: Day) -> str:
+    summary, cost = day.summary, day.summary["cost"]
+    uses = {
+        "real_power": "real power",
+        "reactive_power": "reactive power",
+        "degradation": "transformer aging",
+        "wear": "battery wear",
+    }
+    parts = [f"{number(cost[key])} for {use}" for key, use in uses.items() if cost[key]]
+    devices = [counted(count, *NOUNS[kind]) for kind, count in day.schedules.counts.items()]
+    return (
+        f"With {_and(devices) or 'no devices'}, the feeder costs {number(cost['total'])} "
+        f"{summary['currency']}{': ' if parts else ''}{_and(parts)}."
+    )
+
+
+def _limits(day: Day, names: Sequence[str], broken: Sequence[Breach]) -> str:
+    if not broken:
+        return "No voltage or current limit is broken."
+    limits, worst = day.summary["limits"], broken[0]
+    existing = f", {limits['existing']:,} of them without devices too" if limits["existing"] else ""
+    among = " of the rest" if limits["existing"] and not worst.existing else ""
+    return (
+        f"Limits are broken {counted(limits['broken'], 'time')}{existing}. The worst{among} is "
+        f"{worst.limit.lower()} at {worst.place} at {names[worst.step]}: "
+        f"{number(worst.value, 4)} pu against {number(worst.bound, 4)}."
+    )
+
+
+def _and(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

@@ -1,0 +1,14 @@
+"""How numbers and units are written for people."""
+
+RATED_HOT_SPOT_C = 110
+_TOO_LONG = 1e9
+
+
+def number(value: float, decimals: int = 2, sign: str = "") -> str:
+    """With thousands marked and a true minus, like `number` in assets/text.js."""
+    form = f"z,.{decimals}f" if abs(value) < _TOO_LONG else ".3e"
+    return f"{value:{sign}{form}}".replace("-", "−").replace("e+0", "e+")
+
+
+def price_unit(currency: str, power: str) -> str:
+    return f"{currency}/{'MWh' if power == 'p' else 'Mvarh'}"
