@@ -80,6 +80,8 @@ class Field:
     bounds: Range = FINITE
     choices: tuple[str, ...] = ()
     usual: Usual | None = None
+    many: bool = False
+    """Whether a setting holds a list of its kind."""
 
 
 name_column = partial(Field, kind="name", required=True)

@@ -27,8 +27,8 @@ def apply_settings(
     base: Settings, changes: Mapping[str, Any], file: str | None, findings: Findings
 ) -> tuple[Settings, frozenset[str]]:
     """The changed settings, and those in doubt, such as `[time] start`. None gives the default."""
-    _refuse_newer_format(changes.get("format"), file)
-    checker = _Checker(file, findings)
+    refuse_newer_format(changes.get("format"), file)
+    checker = Checker(file, findings)
     top = {key: value for key, value in changes.items() if key not in SECTIONS}
     sections = {
         name: checker.section(getattr(base, name), changes[name], name)
@@ -38,7 +38,7 @@ def apply_settings(
     return replace(checker.changed(base, top, ""), **sections), frozenset(checker.doubtful)
 
 
-def _refuse_newer_format(number: object, file: str | None) -> None:
+def refuse_newer_format(number: object, file: str | None) -> None:
     """Alone, since the rest of a newer file would only give misleading problems."""
     if isinstance(number, Real) and float(number) > FORMAT:
         message = f"is in format {number}, which is newer than this dlmc reads (format {FORMAT})."
@@ -46,7 +46,9 @@ def _refuse_newer_format(number: object, file: str | None) -> None:
 
 
 @dataclass
-class _Checker:
+class Checker:
+    """Sets the declared settings of a dataclass, and records what does not fit."""
+
     file: str | None
     findings: Findings
     doubtful: set[str] = field(default_factory=set)
@@ -73,16 +75,16 @@ class _Checker:
         for key, value in changes.items():
             try:
                 if key not in settings:
-                    raise _Unfit("is not a known key.", self._remedy(str(key), settings, prefix))
+                    raise _Unfit("is not a known key.", self.remedy(str(key), settings, prefix))
                 setting = settings[key]
-                convert = _CONVERTERS[setting.kind]
+                convert = _each if setting.many else _CONVERTERS[setting.kind]
                 values[key] = setting.default if value is None else convert(value, setting)
             except _Unfit as unfit:
                 self._reject(f"{prefix}{key}", *unfit.args)
                 self.doubtful.add(f"{prefix}{likely(str(key), settings)}")
         return replace(base, **values)
 
-    def _remedy(self, key: str, own: Iterable[str], prefix: str) -> str:
+    def remedy(self, key: str, own: Iterable[str], prefix: str) -> str:
         """For an unknown key."""
         homes = [
             f"under [{name}]"
@@ -100,6 +102,18 @@ class _Checker:
 
     def _reject(self, subject: str, fault: str, remedy: str) -> None:
         self.findings.reject(fault, remedy, file=self.file, subject=subject)
+
+
+def _each(value: object, setting: Field) -> tuple[object, ...]:
+    """A list without repeats. A single value is a list of one."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(dict.fromkeys(_CONVERTERS[setting.kind](item, setting) for item in items))
+
+
+def _flag(value: object, _: Field) -> bool:
+    if not isinstance(value, bool):
+        raise _Unfit(f"{quoted(value)} is not true or false.", "Give one of them, without quotes.")
+    return value
 
 
 def _text(value: object, _: Field) -> str:
@@ -174,6 +188,7 @@ _CONVERTERS: dict[str, Callable[[object, Field], object]] = {
     "number": _number,
     "integer": _integer,
     "numbers": _numbers,
+    "flag": _flag,
     "choice": _choice,
     "zone": _zone,
     "moment": _moment,

@@ -9,16 +9,17 @@ from typing import Any
 
 from dlmc._case.findings import Findings
 from dlmc._case.inputs import Inputs
+from dlmc._case.locations import Catalog, matching
 from dlmc._case.names import choose_from, likely, quoted
 from dlmc._case.series import compacted
+from dlmc._case.settings import Settings
 from dlmc._case.settings_check import apply_settings
 from dlmc._case.table_fields import TABLES
 from dlmc._readers.feeder_file import read_feeder
 from dlmc._readers.file_content import decode, read_bytes, refusal
-from dlmc._readers.table_sources import read_source
+from dlmc._readers.table_sources import is_table_file, read_source
 
 SETTINGS_FILE = "case.toml"
-_TABLE_SUFFIXES = (".csv", ".xlsx")
 
 
 def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Findings) -> Inputs:
@@ -33,12 +34,12 @@ def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Fin
         unusable.add("feeder")
     elif settings.network.file is not None:
         with findings.catching():
-            feeder_path = _beside(path, settings.network.file)
+            feeder_path = path_beside(path, settings.network.file)
             feeder = read_feeder(feeder_path, settings.network.file)
             files += [feeder_path, *getattr(feeder, "files", ())]
         unusable |= set() if feeder else {"feeder"}
     for table, label in _table_files(path, stated, findings).items():
-        source = None if label is None else _beside(path, label)
+        source = None if label is None else path_beside(path, label)
         if source is not None:
             files.append(source)
         if table in wanted:
@@ -48,9 +49,17 @@ def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Fin
                         read_source(table, source, label, settings), TABLES[table]
                     )
             unusable |= set() if table in cells else {table}
+    if "currency" not in content and "prices" in cells:
+        settings = _in_market_currency(settings, cells["prices"].attrs.get("market"))
     distinct = tuple(dict.fromkeys(file.resolve() for file in files))
     notes = tuple(findings.notes)
     return Inputs(settings, cells, feeder, distinct, path.name, notes, frozenset(unusable))
+
+
+def _in_market_currency(settings: Settings, catalog: Catalog | None) -> Settings:
+    listings = matching(catalog.listings, settings.prices.location) if catalog else ()
+    currencies = {listing.currency for listing in listings}
+    return replace(settings, currency=currencies.pop()) if len(currencies) == 1 else settings
 
 
 def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
@@ -65,7 +74,7 @@ def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
         ) from None
 
 
-def _beside(settings_path: Path, written: str) -> Path:
+def path_beside(settings_path: Path, written: str) -> Path:
     """A path as case.toml gives it, perhaps written on Windows."""
     path = Path(written.replace("\\", "/"))
     return settings_path.parent / (path.expanduser() if path.parts[:1] == ("~",) else path)
@@ -86,9 +95,7 @@ def _table_files(path: Path, stated: object, findings: Findings) -> dict[str, st
         else:
             findings.reject(f"{quoted(written)} is not a path.", "Give text in quotes.", **place)
             found[table] = None
-    beside = sorted(
-        entry for entry in path.parent.iterdir() if entry.suffix.lower() in _TABLE_SUFFIXES
-    )
+    beside = sorted(filter(is_table_file, path.parent.iterdir()))
     for table in [table for table in TABLES if table not in found]:
         names = [entry.name for entry in beside if entry.stem.lower() == table]
         if len(names) > 1:
