@@ -135,8 +135,7 @@ def test_voltages_losses_and_coil_currents_match_opendss(tmp_path, name):
     for branch, loading in gauge_readings(case):
         if branch.name in replayed.coil_loading_pu:
             coils = replayed.coil_loading_pu[branch.name][0].T.ravel()
-            assert loading == pytest.approx(coils[-len(loading) :], abs=1e-5)
-            assert loading.max() == pytest.approx(coils.max(), abs=1e-5)
+            assert loading == pytest.approx(coils, abs=1e-5)
             assert branch.loss_shares.sum() == pytest.approx(1)
 
 

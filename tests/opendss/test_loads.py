@@ -150,3 +150,10 @@ def test_a_load_whose_law_jumps_stays_on_its_side(tmp_path):
 def test_a_floating_star_is_taken_as_a_delta(tmp_path):
     body = "new load.x bus1=a.1.2.3.4 kv=12.47 kw=900 model=2"
     assert_matches_opendss(tmp_path, body)
+
+
+def test_a_load_with_the_wrong_rated_voltage_is_noted(tmp_path):
+    body = """new load.wye phases=1 bus1=a.1 kv=7.2
+        new load.delta phases=1 bus1=a.1.2 kv=12.47
+        new load.wrong phases=1 bus1=a.1 kv=12.47"""
+    assert feeder_of(tmp_path, body).notes[-1].endswith("their stated power: wrong.")

@@ -38,7 +38,7 @@ def test_files_read_the_same_however_they_were_saved(tmp_path, encoding, newline
     [
         r"npts=3 mult=(file=data\SHAPES\one.CSV)",
         r"npts=3 mult = [ File = '.\Data\..\data\shapes\One.csv' ]",
-        r'npts=3 mult=(file="C:\Users\Some One\Project\Data\Shapes\One.csv")',
+        r'npts=3 mult=(file="C:\Users\Some One\Project (2)\Data\Shapes\One.csv")',
         "3 1 (file=Data/Shapes/One.csv)",
         "npts=3 mult=(file='Data/Shapes/two columns.csv', col=2, header=yes)",
         r"npts=3 csv=data\shapes\one.csv",
@@ -59,6 +59,36 @@ def test_data_files_are_found_in_any_spelling(tmp_path, definition):
     feeder = feeder_of(tmp_path, body)
     assert_reads_the_shape(feeder)
     assert [file.parent for file in feeder.files] == [tmp_path.resolve(), folder.resolve()]
+
+
+def feeder_with_data(folder, text, options):
+    (folder / "s.csv").write_text(text)
+    return feeder_of(folder, f"new loadshape.s npts=3 mult=(file=s.csv {options})\n{SHAPED}")
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("\n0.25\n \n1\n,\n0.5", ""),
+        ("h;pu\n1;0,25\n;\n2;1\n3;0,5\n", "col=2 header=yes"),
+        ("1\t0.25\n2\t1\n3 , 0.5\n", "column=2"),
+    ],
+)
+def test_data_files_from_spreadsheets_give_the_same_values(tmp_path, text, options):
+    assert_reads_the_shape(feeder_with_data(tmp_path, text, options))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "said"),
+    [
+        ("0,25\n1\n0,5\n", "", "decimal commas"),
+        ("1,0.25\n2,\n3,0.5\n", "col=2", 'column 2 of the row "2,"'),
+        ("0.25\n1\n0.5\n", "col=2", "nothing in column 2"),
+    ],
+)
+def test_a_value_that_opendss_would_take_as_zero_is_refused(tmp_path, text, options, said):
+    with pytest.raises(dlmc.InputError, match=said):
+        feeder_with_data(tmp_path, text, options)
 
 
 @pytest.mark.parametrize(
@@ -195,6 +225,7 @@ SWITCH = "new line.sw bus1=a bus2=b switch=yes\nnew load.shop bus1=b kv=12.47\n"
         ("new generator.g bus1=nowhere", "generator.g.*not energized"),
         ("new pvsystem.p bus1=nowhere", "pvsystem.p.*no bus"),
         ("new load.x phases=1 bus1=a.1.4 kv=7.2", "load.x.*not energized"),
+        ("new load.x bus1=a.1.2.3.4 rneut=5", "load.x.*rneut"),
         (LOAD + "open load.house 1", "load.house.*terminal is open"),
         ("new generator.g bus1=a model=3", "generator.g.*model=3"),
         ("new generator.g bus1=a dispvalue=0.5", "generator.g.*dispvalue"),

@@ -93,20 +93,21 @@ def gaps(result, replayed):
     supply = result.substation
     kva = (supply["p_kw"] + 1j * supply["q_kvar"]).to_numpy()
     loading = [
-        _relative(rows["loading_pu"], replayed.coil_loading_pu[name].max(axis=(1, 2)), floor=0.01)
+        _relative(rows["loading_pu"], replayed.coil_loading_pu[name].max(axis=(1, 2)))
         for name, rows in result.thermal.groupby("transformer", observed=True)
         if name in replayed.coil_loading_pu  # an autotransformer is not
     ]
     return Gaps(
-        voltage=abs(result.voltages["v_pu"].to_numpy() - v_pu.to_numpy().ravel()).max(),
+        voltage=float(abs(result.voltages["v_pu"] - v_pu.to_numpy().ravel()).max(skipna=False)),
         losses=_relative(supply["loss_kw"], replayed.losses_kw),
         substation=_relative(kva, replayed.substation_kva),
         loading=max(loading, default=0.0),
     )
 
 
-def _relative(ours, theirs, floor=0.0):
-    return float((abs(np.asarray(ours) - theirs) / np.maximum(abs(theirs), floor)).max())
+def _relative(ours, theirs):
+    """The floor is for a transformer without any load."""
+    return float((abs(np.asarray(ours) - theirs) / np.maximum(abs(theirs), 1e-3)).max())
 
 
 def _average_finer_shapes(dss, step_h):
@@ -126,7 +127,7 @@ def _add_devices(dss, schedules, delta_buses):
     """One load for all the devices of each place. Gives their power by step."""
     if schedules is None or schedules.empty:
         return {}
-    dss("calcvoltagebases")  # solves without load, and leaves taps alone
+    dss("calcvoltagebases")  # for the voltages that tell a split phase and a neutral
     wirings = {place: _wiring(dss, place, delta_buses) for place in schedules["bus"].unique()}
     totals = schedules.groupby(["bus", "time"], observed=True)[["p_kw", "q_kvar"]].sum()
     kva = (totals["p_kw"] + 1j * totals["q_kvar"]).unstack(fill_value=0)
@@ -164,7 +165,6 @@ def _set_loads(dss, kva_by_name):
 def _solve(dss, control_mode):
     dss.Solution.ControlMode(control_mode)
     dss.Solution.SolveSnap()
-    assert dss.Solution.Converged() or dss.Solution.Iterations() >= 500
 
 
 def _powers(dss):

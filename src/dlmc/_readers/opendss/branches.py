@@ -17,9 +17,8 @@ VOLTS_PER_KV = 1000.0
 # small as this. An isolating transformer has several times more.
 _REGULATOR_REACTANCE_PCT = 1.0
 _REGULATOR_RATIO = 1.15
-# Gauges that differ by less than this share of the rating, at rated voltage, count as one.
-_SAME_LINE_CURRENT = 1e-4
-_SAME_COIL_CURRENT = 1e-5
+# A line whose charging current is below this share of its rating needs gauges at one end only.
+_LEAST_CHARGING = 1e-4
 # A conductor that would float is anchored by this share of its unit's rating, as in OpenDSS.
 _ANCHOR_PER_KVA = 1e-6 / 1000
 _STAR_ANCHOR_PU = 1e-9
@@ -47,11 +46,11 @@ def to_branch(element: Element, name: str, layout: Layout, controlled: Collectio
     base_kv = _conductor_bases(nodes, layout).ravel()
     siemens = _without(element.siemens, nodes.ravel() == DEAD)
     if element.core:
-        gauges, refs, shares = _coil_gauges(element, siemens, base_kv, element.label in controlled)
+        gauges, refs, shares = _coil_gauges(element, siemens, base_kv)
     else:
         gauges, refs, shares = _wire_gauges(element, siemens, base_kv, kind, layout)
     admittance = base_kv[:, None] * siemens * base_kv
-    if element.kind == "capacitor" or (element.core and element.core.may_float):
+    if element.kind == "capacitor" or (element.core and not element.core.anchor_ppm):
         admittance += np.diag(_anchors(element, nodes.ravel(), layout))
     kept = nodes >= 0
     if kind in ("line", "switch"):
@@ -132,21 +131,17 @@ def _wire_gauges(
     is_phase = (nodes >= 0) & layout.nodes.is_phase[np.maximum(nodes, 0)]
     rows = np.flatnonzero(is_phase & element.closed.all(axis=0))
     gauges = siemens * (base_kv * VOLTS_PER_KV / element.rating_a)
-    if abs(gauges[rows] + gauges[rows + width]).sum(axis=1).max(initial=0) > _SAME_LINE_CURRENT:
+    if abs(gauges[rows] + gauges[rows + width]).sum(axis=1).max(initial=0) > _LEAST_CHARGING:
         rows = np.concatenate([rows, rows + width])
     return gauges[rows], element.refs.ravel()[rows].tolist(), np.zeros(len(rows))
 
 
-def _coil_gauges(
-    element: Element, siemens: ComplexArray, base_kv: FloatArray, is_controlled: bool
-) -> Gauges:
-    """One gauge per coil; only the secondary's where the primary's would read the same."""
+def _coil_gauges(element: Element, siemens: ComplexArray, base_kv: FloatArray) -> Gauges:
+    """One gauge per coil, winding after winding."""
     assert element.core is not None
     windings, shares = element.core.windings, element.core.loss_shares
     rated_a = np.array([winding.rated_a for winding in windings])[:, None, None]
     gauges = element.core.coil_currents(siemens) * (base_kv * VOLTS_PER_KV) / rated_a
-    if len(windings) == 2 and not is_controlled and abs(gauges.sum(0)).max() < _SAME_COIL_CURRENT:
-        windings, gauges, shares = windings[1:], gauges[1:], np.ones(1)
     refs = element.refs.ravel().tolist()
     coils = [coil for winding in windings for coil in winding.coils]
     limbs = gauges.shape[1]

@@ -104,6 +104,14 @@ def in_delta(customer: Customer) -> Customer:
     return replace(customer, legs=legs, leg_kv=customer.leg_kv * 3**0.5)
 
 
+def nominal_pu(customer: Customer, layout: Layout) -> float:
+    """The voltage across its first leg over its rated one, when its bus is at 1 pu."""
+    nodes = layout.node_of_ref[list(customer.legs[0])]
+    start, end = (0j if node == GROUND else layout.no_load_pu[node] for node in nodes)
+    across = abs(start - end) / max(abs(start), abs(end))
+    return float(across * _base_kv(customer, layout) / customer.leg_kv)
+
+
 def stranded(customer: Customer, layout: Layout) -> InputProblem | None:
     """The problem with a customer that has a leg without voltage."""
     for leg in customer.legs:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dlmc._core.errors import InputProblem
 from dlmc._network.load_law import Law
+from dlmc._network.model import GROUND
 from dlmc._readers.opendss import load_models as models
 from dlmc._readers.opendss.elements import active_refs
 from dlmc._readers.opendss.engine import Dss, each, is_set, number_of, numbers_of, text_of
@@ -73,9 +74,16 @@ def _fault(dss: Dss, kind: str) -> tuple[str, str] | None:
         return "its kV is not positive.", "Give its rated voltage."
     if kind == "load" and model == 8 and not any(numbers_of(dss, "zipv")):
         return "model=8 needs a zipv array.", "Give the seven numbers, or use another model."
+    if kind == "load" and _earths_its_star(dss):
+        return "rneut is not supported.", "Ground its neutral with a reactor, or through node 0."
     if kind == "generator" and number_of(dss, "dispvalue") > 0 and not is_set(dss, "forceon"):
         return "dispatch by dispvalue is not supported.", "Give its output as a daily shape."
     return None
+
+
+def _earths_its_star(dss: Dss) -> bool:
+    is_apart = active_refs(dss)[-1] != GROUND and text_of(dss, "conn") == "wye"
+    return bool(is_apart) and number_of(dss, "rneut") >= 0
 
 
 def _wiring(dss: Dss) -> tuple[str, tuple[tuple[int, int], ...], float]:

@@ -79,7 +79,7 @@ def _read_circuit(dss: Dss, script: Script) -> OpenDssFeeder:
             *notes,
             *layout.notes,
             *review.element_notes(elements),
-            *review.demand_notes(demand),
+            *review.demand_notes(demand, layout),
         ),
         loads=demand.table(layout.buses.names),
         transformers=_transformer_table(elements, branches, layout),

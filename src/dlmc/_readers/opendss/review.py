@@ -9,12 +9,14 @@ from dlmc._readers.opendss.controls import (
     controlled_labels,
     controls_are_on,
 )
-from dlmc._readers.opendss.demand import Demand
+from dlmc._readers.opendss.demand import Demand, nominal_pu
 from dlmc._readers.opendss.elements import Element
 from dlmc._readers.opendss.engine import Dss, each, is_set, number_of, text_of
+from dlmc._readers.opendss.layout import Layout
 from dlmc._readers.opendss.shapes import shape_name
 from dlmc._readers.opendss.wording import note_on
 
+_MISRATED_PU = 0.1
 _REFUSED_CLASSES = (
     *("upfc", "vccs", "indmach012", "vsconverter"),
     *("gicsource", "gicline", "gictransformer"),
@@ -97,8 +99,14 @@ def element_notes(elements: Sequence[Element]) -> Iterator[str]:
     )
 
 
-def demand_notes(demand: Demand) -> Iterator[str]:
+def demand_notes(demand: Demand, layout: Layout) -> Iterator[str]:
     customers, names = demand.customers, demand.idle.names
+    if demand.shapes:
+        yield "Shapes follow the local clock, yearly ones from 1 January, averaged over each step."
+    yield from note_on(
+        [c.name for c in customers if not c.amps and abs(nominal_pu(c, layout) - 1) > _MISRATED_PU],
+        "As in OpenDSS, loads whose kV is far from their bus's do not draw their stated power",
+    )
     yield from note_on(
         [names[load] for load in demand.idle.leg_load[demand.jumps]],
         "Load models that jump at vminpu or vmaxpu stay on the side they are on without devices",

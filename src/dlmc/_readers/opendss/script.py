@@ -13,6 +13,7 @@ from pathlib import Path
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._readers.file_content import read_bytes
 from dlmc._readers.opendss import vocabulary as words
+from dlmc._readers.opendss.data_files import fault_in_column, plain_rows
 from dlmc._readers.opendss.engine import SCRATCH, Command, Engine, EngineError
 from dlmc._readers.opendss.files import locate, read_text
 from dlmc._readers.opendss.syntax import (
@@ -202,8 +203,14 @@ class _Interpreter:
         form = spelled_out(first.name, ("file", "dblfile", "sngfile")) if first else None
         if first is None or form is None:
             return None
-        copy = self._copy(self._value(first), is_text=form == "file")
-        return f"{{{form}={copy} {value[first.end :].replace('}', '')}}}"
+        written, options = self._value(first), value[first.end :].replace("}", "")
+        copy = self._copy(written, is_text=form == "file")
+        columns = (self._value(each) for each in arguments(options) if each.name.startswith("c"))
+        if form == "file" and (
+            fault := fault_in_column(self._data[-1][1].decode(), next(columns, None))
+        ):
+            raise _LineError(f'"{written}" {fault[0]}', fault[1])
+        return f"{{{form}={copy} {options}}}"
 
     def _find(self, written: str, *endings: str) -> Path:
         for ending in ("", *endings):
@@ -219,9 +226,7 @@ class _Interpreter:
         """Attach a data file to the next command, and give the path at which it will be."""
         path = self._find(written)
         self._files[path] = None
-        content = (
-            f"{read_text(path).strip()}\n".encode() if is_text else read_bytes(path, path.name)
-        )
+        content = plain_rows(read_text(path)).encode() if is_text else read_bytes(path, path.name)
         name = f"data{len(self._data)}"
         self._data.append((name, content))
         return f'"{SCRATCH}/{name}"'

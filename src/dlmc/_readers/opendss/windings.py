@@ -47,8 +47,8 @@ class Core:
     """Between each pair of windings: 1-2, 1-3, ..., 2-3, ..."""
     magnetizing_pct: complex
     """The core's admittance, which OpenDSS puts across the second winding."""
-    may_float: bool
-    """Whether the file removed the small shunts that anchor an ungrounded winding."""
+    anchor_ppm: float
+    """The small shunts that keep an ungrounded winding from floating, per million of the kVA."""
     thermal: dict[str, float]
     """The columns of the `transformers` table that the file states."""
 
@@ -123,7 +123,7 @@ def read_core(dss: Dss, kind: str, siemens: ComplexArray) -> Core:
         windings=windings,
         reactance_pct=tuple(numbers_of(dss, "xscarray")),
         magnetizing_pct=complex(no_load_pct, -number_of(dss, "%imag")),
-        may_float=number_of(dss, "ppm_antifloat") == 0,
+        anchor_ppm=number_of(dss, "ppm_antifloat"),
         thermal={column: value for column, value in stated.items() if value},
     )
 
