@@ -241,6 +241,7 @@ SWITCH = "new line.sw bus1=a bus2=b switch=yes\nnew load.shop bus1=b kv=12.47\n"
         ("new loadshape.s mult=[1 2]\n" + SHAPED, "loadshape.s.*no usable values"),
         ("new loadshape.s npts=2 interval=0 mult=[1 2]\n" + SHAPED, "loadshape.s.*no times"),
         ("new energymeter.m line.main terminal=0", 'terminal is "0"'),
+        ("new regcontrol.r winding=0", 'winding is "0"'),
         ("new transformer.t buses=[a b] kvs=[12.47 0]", "transformer.t.*not positive"),
     ],
 )

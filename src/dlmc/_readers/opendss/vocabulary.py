@@ -46,7 +46,9 @@ _HARMLESS_ACTIONS = {
     "energymeter": ("a", "r"),
 }
 # The engine crashes on these unless they are 1 or more.
-_COUNT_PROPERTIES = frozenset({"terminal", "monitoredterm", "switchedterm", "npts"})
+_COUNT_PROPERTIES = frozenset(
+    {"terminal", "monitoredterm", "switchedterm", "winding", "tapwinding", "npts"}
+)
 _BELOW_ONE = re.compile(r"\s*(?:-\d+|0*)(?:\.\d*)?\s*")
 _WATCHED = (
     _COUNT_PROPERTIES
