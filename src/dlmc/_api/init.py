@@ -1,15 +1,143 @@
-"""Writes an editable case."""
+"""Writes an editable case: the bundled example, or one around a feeder file."""
 
 import shutil
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 
-from dlmc._readers.case_file import EXAMPLE_FOLDER
+import pandas as pd
+
+from dlmc._api.new_settings import settings_text
+from dlmc._api.solve import solve_without_devices
+from dlmc._case.case import Case
+from dlmc._case.findings import Findings
+from dlmc._case.names import counted, listed, quoted
+from dlmc._case.scatter import scatter_evs, scatter_pvs
+from dlmc._case.table_fields import TABLES
+from dlmc._core.errors import InputError
+from dlmc._readers.case_file import load_case
+from dlmc._readers.case_folder import SETTINGS_FILE
+from dlmc._readers.example_series import EXAMPLE_FOLDER, every_day
+from dlmc._readers.feeder_file import FEEDER_SUFFIXES
+from dlmc._readers.file_content import refusal
+from dlmc._readers.table_sources import is_table_file
+from dlmc._results.csv_files import write_csv
 from dlmc._results.staging import OutputFolder
 
+_EXAMPLE_SERIES = ("prices", "weather", "profiles")
+_MOST_DEVICES = 1_000_000
 
-def init(folder: str | PathLike[str]) -> None:
-    """Write the bundled example into a folder, as a case to edit. No file there is replaced."""
-    with OutputFolder(Path(folder).expanduser(), disposable=False).staged() as staged:
+
+def init(
+    feeder_or_folder: str | PathLike[str],
+    folder: str | PathLike[str] | None = None,
+    *,
+    evs: int = 0,
+    pvs: int = 0,
+    seed: int = 0,
+) -> tuple[str, ...]:
+    """Write a case to edit, and return what it assumes. No file is replaced.
+
+    `init(folder)` writes the bundled example. `init(feeder, folder)` writes a case that points
+    to the feeder file, with the example's prices and weather.
+
+    Args:
+        evs: The number of residential EVs to scatter over the feeder's loads.
+        pvs: The number of rooftop PV units to scatter over them.
+        seed: The same seed gives the same places.
+
+    Raises:
+        InputError: If the feeder cannot be read, or the folder cannot take the case.
+    """
+    _check_counts({"evs": evs, "pvs": pvs, "seed": seed}, has_feeder=folder is not None)
+    first = Path(feeder_or_folder).expanduser()
+    if folder is None:
+        _write_example(first)
+        return ()
+    return _write_around(first, Path(folder).expanduser(), int(evs), int(pvs), int(seed))
+
+
+def _check_counts(counts: dict[str, object], *, has_feeder: bool) -> None:
+    findings = Findings()
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or int(count) < 0:
+            findings.reject(f"{quoted(count)} is not a count.", "Give 0, 1, 2, …", subject=name)
+        elif name != "seed" and int(count) > _MOST_DEVICES:
+            fault = f"{count:,} is more than the limit of {_MOST_DEVICES:,}."
+            findings.reject(fault, "Give fewer.", subject=name)
+        elif count and not has_feeder:
+            remedy = "Name a feeder file before the folder, or leave it out."
+            findings.reject("has no effect on the bundled example.", remedy, subject=name)
+    findings.raise_problems()
+
+
+def _write_example(folder: Path) -> None:
+    if folder.suffix.lower() in FEEDER_SUFFIXES and not folder.is_dir():
+        remedy = "Name the case's folder after it: dlmc init FEEDER DIR."
+        raise refusal(str(folder), "is named as a feeder, not as a folder.", remedy)
+    with OutputFolder(folder, disposable=False).staged() as staged:
         for file in EXAMPLE_FOLDER.iterdir():
             shutil.copyfile(file, staged / file.name)
+
+
+def _write_around(feeder: Path, folder: Path, evs: int, pvs: int, seed: int) -> tuple[str, ...]:
+    if feeder.suffix.lower() not in FEEDER_SUFFIXES:
+        remedy = "Give an OpenDSS .dss, MATPOWER .m or pandapower .json file, and then the folder."
+        raise refusal(str(feeder), "is not a feeder file.", remedy)
+    output = OutputFolder(folder, disposable=False)
+    output.check([SETTINGS_FILE])
+    _refuse_stray_tables(folder)
+    case = load_case(feeder)
+    own_names = {*case.feeder.pvs["pv"], *case.feeder.batteries["battery"]}
+    tables = {
+        **{name: every_day(name) for name in _EXAMPLE_SERIES},
+        "evs": _renamed(scatter_evs(case.loads, evs, seed), own_names),
+        "pvs": _renamed(scatter_pvs(case.loads, pvs, seed), own_names),
+    }
+    allows_existing, limit_notes = _own_violations(case)
+    with output.staged() as staged:
+        text = settings_text(case, feeder, folder, allows_existing=allows_existing)
+        (staged / SETTINGS_FILE).write_text(text, encoding="utf-8")
+        for name, table in tables.items():
+            write_csv(table, staged / f"{name}.csv")
+    notes = ["prices.csv and weather.csv are the bundled example's. Replace them with your own."]
+    if evs or pvs:
+        notes.append(
+            f"{counted(evs, 'EV')} and {counted(pvs, 'PV unit')} are scattered over the loads, "
+            f"with seed {seed}."
+        )
+    return (*notes, *limit_notes)
+
+
+def _refuse_stray_tables(folder: Path) -> None:
+    """A feeder's own Lines.csv or Loads.csv would be taken for the case's."""
+    entries = folder.iterdir() if folder.is_dir() else ()
+    stray = [file.name for file in entries if file.stem.lower() in TABLES and is_table_file(file)]
+    if stray:
+        fault = f"already holds {listed(sorted(stray))}, which the case would read as its own."
+        raise refusal(str(folder), fault, "Choose another folder.")
+
+
+def _renamed(devices: pd.DataFrame, taken: set[str]) -> pd.DataFrame:
+    """With a prefix, if the feeder has devices by these names."""
+    key = devices.columns[0]
+    while devices[key].isin(taken).any():
+        devices = devices.assign(**{key: "new " + devices[key]})
+    return devices
+
+
+def _own_violations(case: Case) -> tuple[bool, list[str]]:
+    """Whether the feeder breaks limits with no devices, and what to say about it."""
+    try:
+        violations = solve_without_devices(case, "ac").violations
+    except InputError as error:
+        return True, [
+            f'existing = "allow" is set. As it stands, the case cannot be solved: {error}'
+        ]
+    if violations.empty:
+        return False, []
+    elements = list(dict.fromkeys(violations["element"]))
+    return True, [
+        f'existing = "allow" is set, since with no devices the feeder breaks the limits of '
+        f"{counted(len(elements), 'element')}: {listed(elements)}."
+    ]

@@ -40,7 +40,7 @@ Devices: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
 Table: TypeAlias = Result | str | PathLike[str] | pd.DataFrame
 _Opened: TypeAlias = Result | Path | pd.DataFrame
 
-_NEEDED_TABLES = ("weather", "profiles", *(spec.name for spec in DEVICE_TABLES))
+_NEEDED_TABLES = ("weather", "profiles", "loads", *(spec.name for spec in DEVICE_TABLES))
 
 
 class ResponseInputs(NamedTuple):

@@ -6,18 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dlmc._case.aging import ambient, thermal_units
-from dlmc._case.contents import Contents, find_horizon, read_contents
+from dlmc._case.contents import Contents, find_horizon, has_records, read_contents
 from dlmc._case.device_parts import check_device_buses, connect_devices, find_fleet
 from dlmc._case.findings import Findings
 from dlmc._case.grid_parts import Grid, find_grid, find_network
 from dlmc._case.inputs import Inputs
 from dlmc._case.limits import loading_limits, voltage_limits
 from dlmc._case.load_power import check_profiles
+from dlmc._case.other_places import note_market, note_weather_zone
+from dlmc._case.record_stays import with_recorded_stays
 from dlmc._case.resampling import sample
 from dlmc._case.series import Series
 from dlmc._case.settings import Settings
 from dlmc._case.stages import Stage, Stages
-from dlmc._case.steps import price_horizon
+from dlmc._case.steps import borrowed_horizon
 from dlmc._case.table_fields import DEVICE_TABLES, NETWORK_TABLES
 from dlmc._core.arrays import ComplexArray
 from dlmc._core.horizon import Horizon
@@ -46,6 +48,7 @@ def assemble(inputs: Inputs, findings: Findings, earlier: Assembly | None = None
     settings = inputs.settings
     contents = read_contents(inputs, stages)
     horizon = find_horizon(inputs, contents, stages)
+    contents = with_recorded_stays(inputs, contents, horizon, stages)
     grid = find_grid(inputs, contents, stages)
     _check_profiles(contents, stages)
     connections = _connections(inputs, contents, grid, stages)
@@ -54,6 +57,7 @@ def assemble(inputs: Inputs, findings: Findings, earlier: Assembly | None = None
     if horizon is not None:
         fleet = find_fleet(inputs.feeder, contents, horizon, stages)
         weather = contents.series.get("weather")
+        note_weather_zone(weather, horizon, findings)
         air_c = stages.run("ambient", ambient, weather, horizon, settings.aging.horizon)
         if grid is not None and contents.has_usable({"profiles", "metered_kw"}):
             network = find_network(inputs, contents, grid, horizon, stages)
@@ -91,12 +95,15 @@ def assemble_devices(
     """The devices alone, with their horizon and warnings. `horizon` serves if none is set."""
     stages = Stages({}, findings)
     unneeded = {"metered_kw", *(spec.name for spec in NETWORK_TABLES)}
+    if has_records(inputs) and inputs.feeder is None:  # chargers are spread over the loads
+        unneeded.remove("loads")
     cells = {name: table for name, table in inputs.cells.items() if name not in unneeded}
     contents = read_contents(replace(inputs, cells=cells), stages)
     if horizon is None or inputs.settings.time.start is not None:
         horizon = find_horizon(inputs, contents, stages)
     else:
         horizon = replace(horizon, times=horizon.times.tz_convert(inputs.settings.time.timezone))
+    contents = with_recorded_stays(inputs, contents, horizon, stages)
     _check_profiles(contents, stages)
     fleet = horizon and find_fleet(inputs.feeder, contents, horizon, stages)
     _raise_problems(inputs, findings)
@@ -158,7 +165,9 @@ def _price(
 def _sampled_price(
     prices: Series, horizon: Horizon, settings: Settings, findings: Findings
 ) -> ComplexArray:
-    steps = price_horizon(horizon, settings, findings)
+    steps = borrowed_horizon(horizon, settings.prices.start, "prices", "[prices] start", findings)
+    if prices.origin is not None:
+        note_market(prices.file, prices.origin, steps, settings.currency, findings)
     real, *reactive = sample(prices, range(len(prices.names)), steps, findings)
     if not reactive:
         ratio = settings.prices.reactive_ratio

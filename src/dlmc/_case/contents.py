@@ -8,11 +8,14 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from dlmc._case.inputs import Inputs
+from dlmc._case.record_columns import are_records
+from dlmc._case.records import read_records
 from dlmc._case.series import Series, validate_series
+from dlmc._case.settings import ChargingSettings
 from dlmc._case.stages import Stages
 from dlmc._case.stamps import Clock
 from dlmc._case.steps import horizon_from, span
-from dlmc._case.table_fields import DEVICE_TABLES, NETWORK_TABLES, PRICES, SERIES_TABLES
+from dlmc._case.table_fields import DEVICE_TABLES, EVS, NETWORK_TABLES, PRICES, SERIES_TABLES
 from dlmc._case.tables import empty_table, validate_table
 from dlmc._core.horizon import Horizon
 
@@ -26,6 +29,8 @@ class Contents:
     """Every table that is no series; empty if it was not given."""
     series: dict[str, Series]
     unusable: set[str]
+    records: pd.DataFrame | None = None
+    """The charging records that `evs` was given as. The table then holds the horizon's."""
 
     def has_usable(self, names: Collection[str]) -> bool:
         """Whether a check that needs these would find only real problems."""
@@ -36,10 +41,12 @@ def read_contents(inputs: Inputs, stages: Stages) -> Contents:
     settings = inputs.settings
     clock = Clock(ZoneInfo(settings.time.timezone), settings.time.date_order)
     has_feeder = inputs.feeder is not None or "feeder" in inputs.unusable
-    contents = Contents(dict(_EMPTY), {}, set(inputs.unusable))
+    contents = Contents(dict(_EMPTY), {}, set(inputs.unusable), _records(inputs, clock, stages))
     for spec in (*NETWORK_TABLES, *DEVICE_TABLES):
         if (cells := inputs.cells.get(spec.name)) is not None:
             stages.findings.notes += cells.attrs.get("notes", ())
+            if spec is EVS and has_records(inputs):
+                continue
             validate = (
                 _validate_overrides if has_feeder and spec in NETWORK_TABLES else validate_table
             )
@@ -58,6 +65,20 @@ def read_contents(inputs: Inputs, stages: Stages) -> Contents:
             else:
                 contents.series[spec.name] = series
     return contents
+
+
+def has_records(inputs: Inputs) -> bool:
+    cells = inputs.cells.get(EVS.name)
+    return cells is not None and are_records(cells, inputs.settings.charging)
+
+
+def _records(inputs: Inputs, clock: Clock, stages: Stages) -> pd.DataFrame | None:
+    settings = inputs.settings.charging
+    if has_records(inputs):
+        return stages.run("records", read_records, inputs.cells[EVS.name], settings, clock)
+    if settings != ChargingSettings() and EVS.name not in inputs.unusable:
+        stages.findings.notes.append("[charging] is not used: the case has no charging records.")
+    return None
 
 
 def find_horizon(inputs: Inputs, contents: Contents, stages: Stages) -> Horizon | None:

@@ -16,6 +16,7 @@ from dlmc._core.horizon import Horizon
 
 _MOST_GAPS = 20
 _LABEL = "%Y-%m-%d %H:%M"
+_WHEN = {"never": f" for {_LABEL}", "yearly": " for %d %B, %H:%M (%Z)"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +129,11 @@ def _coverage_remedy(series: Series) -> str:
         return "Add the missing rows."
     first, last = to_moments(np.array([series.start_s[0], series.end_s[-1]]), series.zone)
     borrow = " [prices] start takes the prices of another day." * ("price_per_mwh" in series.names)
+    if series.origin and (own := first.tz_convert(series.origin.zone)).time() != first.time():
+        borrow += (
+            f' {series.origin.market} keeps the time of "{series.origin.zone}". To put its '
+            f'prices on the case\'s clock, set [prices] start = "{own.isoformat(" ", "minutes")}".'
+        )
     return (
         f"The rows run from {first:{_LABEL}} to {last:{_LABEL}}. "
         f"Add the missing ones, or change [time] start, days or timezone.{borrow}"
@@ -141,7 +147,7 @@ def _reject_blanks(
     for position in np.flatnonzero(is_blank.any(axis=0))[:_MOST_GAPS]:
         names = [series.names[columns[at]] for at in np.flatnonzero(is_blank[:, position]).tolist()]
         start = to_moments(series.start_s[rows[[position]]], series.zone)[0]
-        when = "" if series.repeats == "daily" else f" for {start:{_LABEL}}"
+        when = f"{start:{_WHEN[series.repeats]}}" if series.repeats in _WHEN else ""
         problem = InputProblem(
             f"has no value{when}, which is inside the horizon.",
             "Fill it in.",

@@ -10,12 +10,12 @@ import pandas as pd
 from dlmc._case.fields import Field, TableSpec
 from dlmc._case.findings import Column, Findings
 from dlmc._case.headers import match_header, note_odd_unit
-from dlmc._case.names import counted, likely, listed, positions, quoted
+from dlmc._case.locations import Origin, at_location
+from dlmc._case.names import counted
 from dlmc._case.stamps import Clock, to_clock_time, to_moments
-from dlmc._case.tables import as_name, checked_numbers
-from dlmc._case.time_columns import RowTimes, row_lengths, row_times, time_headers
+from dlmc._case.tables import checked_numbers
+from dlmc._case.time_columns import LENGTH, RowTimes, row_lengths, row_times, time_headers
 from dlmc._core.arrays import FloatArray, IntArray
-from dlmc._core.errors import InputError, InputProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Series:
     repeats: Literal["never", "daily", "yearly"]
     skipped: tuple[tuple[int, float], ...]
     """The row and the local time of each stamp that the clocks skip."""
+    origin: Origin | None = None
 
     @property
     def file(self) -> str:
@@ -78,9 +79,10 @@ def validate_series(
             findings.reject("has no rows.", "Add one for each step.", file=file)
         return None
     if any(field.name == "location" for field in spec.fields):
-        cells = _at_location(cells, spec.key, location, findings)
+        cells = at_location(cells, location, findings)
     times = row_times(cells, clock, findings)
-    numbers = _value_columns(cells.drop(columns=time_headers(cells)), spec, findings)
+    value_cells = cells.drop(columns=[*time_headers(cells), LENGTH], errors="ignore")
+    numbers = _value_columns(value_cells, spec, findings)
     if times is None or numbers is None:
         return None
     values = np.array(list(numbers.values())).reshape(len(numbers), len(cells))
@@ -94,46 +96,20 @@ def validate_series(
         names=tuple(numbers),
         values=values[:, order],
         start_s=start_s,
-        end_s=start_s + row_lengths(start_s),
+        end_s=_ends_s(start_s, cells, order),
         zone=own_zone if is_yearly and own_zone else clock.zone,
         repeats="daily" if times.is_daily else "yearly" if is_yearly else "never",
         skipped=tuple(zip(cells.index[skipped], times.wall_s[skipped], strict=True)),
+        origin=cells.attrs.get("origin"),
     )
 
 
-def _at_location(
-    cells: pd.DataFrame, value: str, location: str | None, findings: Findings
-) -> pd.DataFrame:
-    """The rows or the column of the chosen location."""
-    file, headers, times = cells.attrs["file"], list(cells.columns), time_headers(cells)
-    named, own, reactive = positions(["location", value, "price_per_mvarh"], headers)
-    if named is not None:
-        of_row = np.array([as_name(cell) or "" for cell in cells.iloc[:, named]], dtype=object)
-        name = _chosen(sorted(set(of_row)), location, file)
-        return cells.iloc[np.flatnonzero(of_row == name)].drop(columns=headers[named])
-    shared = times if reactive is None else [*times, headers[reactive]]
-    options = [header for header in headers if header not in shared]
-    is_column = location is not None and positions([location], options) != [None]
-    if is_column or (own is None and len(options) > 1):
-        name = _chosen(options, location, file)
-        return cells[[*shared, name]].rename(columns={name: value})
-    if location:
-        findings.notes.append(f"{file} holds no locations, so [prices] location is not used.")
-    return cells
-
-
-def _chosen(options: list[str], location: str | None, file: str) -> str:
-    remedy = f"Set [prices] location to one of: {listed(options, 40)}."
-    if location is None:
-        if len(options) == 1:
-            return options[0]
-        raise InputError(InputProblem("holds several locations or price columns.", remedy, file))
-    [position] = positions([location], options)
-    if position is not None:
-        return options[position]
-    if guess := likely(location, options):
-        remedy = f"Did you mean {quoted(guess)}? {remedy}"
-    raise InputError(InputProblem(f"has no location {quoted(location)}.", remedy, file))
+def _ends_s(start_s: FloatArray, cells: pd.DataFrame, order: IntArray) -> FloatArray:
+    length_s = row_lengths(start_s)
+    if LENGTH in cells.columns:
+        stated_s = cells[LENGTH].to_numpy(np.float64)[order]
+        length_s = np.where(stated_s > 0, stated_s, length_s)
+    return np.minimum(start_s + length_s, np.append(start_s[1:], np.inf))
 
 
 def _value_columns(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, Literal, get_args
 
-from dlmc._case.fields import POSITIVE, VOLTAGE_LIMIT, Range, setting
+from dlmc._case.fields import NOT_NEGATIVE, POSITIVE, VOLTAGE_LIMIT, Range, setting
 from dlmc._case.sizes import MAX_STEPS
 from dlmc._case.stamps import DATE_ORDERS
 from dlmc._thermal.units import Ending
@@ -108,6 +108,38 @@ class PriceSettings:
 
 
 @dataclass(frozen=True)
+class ChargingSettings:
+    """For an `evs` table that is an export of charging records."""
+
+    columns: tuple[tuple[str, str], ...] = setting(
+        "mapping",
+        "The export's column for `arrive`, `depart`, `energy_kwh`, and perhaps `charger`, `user`, "
+        "`site`, `max_kw` and `bus`. Usual names are found without it.",
+        (),
+    )
+    buses: tuple[tuple[str, str], ...] = setting(
+        "mapping", 'The bus of each charger or site. `"*"` stands for all others.', ()
+    )
+    seed: int | None = setting(
+        "integer",
+        "Spreads the chargers that have no bus over the loads. It is 0 if none has a bus.",
+        bounds=NOT_NEGATIVE,
+    )
+    max_kw: float = setting(
+        "number", "The power of a charger that states none.", 7.2, unit="kW", bounds=POSITIVE
+    )
+    energy_unit: Literal["kwh", "wh"] = setting(
+        "choice", "The unit of the export's energy.", "kwh", choices=("kwh", "wh")
+    )
+    timezone: str | None = setting(
+        "zone", "The zone of the export's stamps that have no offset. Without it, the case's."
+    )
+    start: date | None = setting(
+        "moment", "Take the records from this day on. Without it, `[time] start`."
+    )
+
+
+@dataclass(frozen=True)
 class AgingSettings:
     horizon: Ending = setting(
         "choice", "How the top-oil temperature starts and ends.", "cyclic", choices=get_args(Ending)
@@ -138,12 +170,16 @@ class Settings:
         "case",
     )
     currency: str = setting(
-        "name", "The label of all prices and costs. Nothing is converted.", "USD"
+        "name",
+        "The label of all prices and costs. Nothing is converted. A market's export sets the "
+        "default.",
+        "USD",
     )
     time: TimeSettings = TimeSettings()
     network: NetworkSettings = NetworkSettings()
     limits: LimitSettings = LimitSettings()
     prices: PriceSettings = PriceSettings()
+    charging: ChargingSettings = ChargingSettings()
     aging: AgingSettings = AgingSettings()
 
 

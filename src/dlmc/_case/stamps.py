@@ -26,6 +26,8 @@ class Clock:
 
     zone: tzinfo = UTC
     date_order: str | None = None
+    usual_order: str | None = None
+    """For dates that do not show their order themselves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +41,17 @@ class Stamps:
     is_clock: BoolArray
     """A time of day without a date."""
 
+    def take(self, is_kept: BoolArray) -> "Stamps":
+        return Stamps(self.wall_s[is_kept], self.offset_s[is_kept], self.is_clock[is_kept])
+
 
 def parse_stamps(columns: Sequence[Column], clock: Clock) -> list[Stamps]:
     """Read columns that share one spelling of dates. Blank cells are rejected too."""
     if not columns:
         return []
     parts = [_parts(column, clock.zone) for column in columns]
-    order = clock.date_order or _evident_order(Parts(*np.concatenate(parts, axis=1)))
+    evident = _evident_order(Parts(*np.concatenate(parts, axis=1)))
+    order = clock.date_order or evident or clock.usual_order
     return [_stamps(column, part, order) for column, part in zip(columns, parts, strict=True)]
 
 

@@ -1,4 +1,4 @@
-"""Works out the horizon, and where in their file its prices are."""
+"""Works out the horizon, and where in their files its prices and charging records are."""
 
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -80,21 +80,22 @@ def horizon_from(start: pd.Timestamp, steps: int, step_minutes: int) -> Horizon:
     return Horizon(times.tz_convert(start.tz).as_unit("ns"), step_minutes)
 
 
-def price_horizon(horizon: Horizon, settings: Settings, findings: Findings) -> Horizon:
-    """The steps whose prices are used. A day given alone starts at the horizon's clock time."""
-    day, own = settings.prices.start, horizon.times[0]
+def borrowed_horizon(
+    horizon: Horizon, day: date | None, what: str, subject: str, findings: Findings
+) -> Horizon:
+    """The steps whose prices or records are used. A bare day starts at the same clock time."""
     if day is None:
         return horizon
-    zone = ZoneInfo(settings.time.timezone)
+    own, zone = horizon.times[0], ZoneInfo(str(horizon.times.tz))
     if isinstance(day, datetime):
-        start = _local(day, zone, "[prices] start")
+        start = _local(day, zone, subject)
     else:
         start = _first_instant(pd.Timestamp(datetime.combine(day, own.time())), zone)
     borrowed = horizon_from(start, horizon.steps, horizon.step_minutes)
     if start != own:
         shifts = borrowed.times.tz_localize(None) - horizon.times.tz_localize(None)
         findings.notes.append(
-            f"The prices are those from {start:%Y-%m-%d %H:%M} on, as [prices] start says."
+            f"The {what} are those from {start:%Y-%m-%d %H:%M} on, as {subject} says."
             + " Only one of the two periods has a clock change, so later clock times differ."
             * (shifts.nunique() > 1)
         )

@@ -21,6 +21,7 @@ from dlmc._core.arrays import FloatArray
 FIRST_ROW = 2  # the header is row 1
 # Stands in for a rejected number, so that the checks of other cells can go on.
 _PLACEHOLDER = 1.0
+_READERS_MARKS = ("typical_year", "market")
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "on", "closed", "wahr", "vrai", "ja"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "off", "open", "falsch", "faux", "nein"), False),
@@ -36,7 +37,8 @@ def numbered(frame: pd.DataFrame, file: str) -> pd.DataFrame:
         cells.insert(0, label, frame.index)
     cells.columns = pd.Index([as_name(header) or "" for header in cells.columns], dtype=object)
     cells.index = pd.RangeIndex(FIRST_ROW, FIRST_ROW + len(cells))
-    cells.attrs = {"file": file, "typical_year": frame.attrs.get("typical_year", False)}
+    cells.attrs = {key: frame.attrs[key] for key in _READERS_MARKS if key in frame.attrs}
+    cells.attrs["file"] = file
     is_empty = cells.isna().to_numpy().all(axis=1)
     return cells.iloc[np.flatnonzero(~is_empty)] if is_empty.any() else cells
 

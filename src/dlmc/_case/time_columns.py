@@ -14,6 +14,8 @@ from dlmc._case.stamps import Clock, Stamps, parse_stamps, to_utc_s
 from dlmc._core.arrays import BoolArray, FloatArray
 
 HOUR_S = 3600
+LENGTH = "row_length_s"
+"""The column in which a reader says how long each row holds; NaN where it does not know."""
 _STARTS = ("time", "timestamp", "datetime", "hourbeginning", "intervalstart", "starttime", "hour")
 _ENDS = ("hourending", "intervalend", "intervalending", "timeending", "periodending", "endtime")
 _DATE = "date"
@@ -58,7 +60,8 @@ def row_times(cells: pd.DataFrame, clock: Clock, findings: Findings) -> RowTimes
     key, is_daily = folded(column.name), bool(stamps.is_clock[0])
     if key.endswith(_UTC):
         stamps = replace(stamps, offset_s=np.nan_to_num(stamps.offset_s))
-    if str(clock.zone) == "UTC" and np.nan_to_num(stamps.offset_s).any():
+    is_local = np.nan_to_num(stamps.offset_s).any() and not cells.attrs.get("typical_year")
+    if str(clock.zone) == "UTC" and is_local:
         findings.notes.append(
             f"{cells.attrs['file']} has stamps in local time, but the case's days and clock times "
             "are in UTC. Set [time] timezone if they are meant to be local."

@@ -5,8 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from dlmc._case.assembly import assemble
 from dlmc._case.case import Case
 from dlmc._case.findings import Findings
@@ -17,17 +15,9 @@ from dlmc._case.table_fields import TABLES
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._network.feeder import Feeder
 from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
+from dlmc._readers.example_series import ASSUMED, EXAMPLE_FOLDER, assumed
 from dlmc._readers.feeder_file import FEEDER_SUFFIXES, read_feeder
 from dlmc._readers.file_content import check_file, refusal
-from dlmc._readers.table_file import read_table
-
-EXAMPLE_FOLDER = Path(__file__).parent.parent / "_example"
-_ASSUMED = {
-    "prices": "The feeder comes without prices, so those of the bundled example are assumed: "
-    "a summer day at {low:g} to {high:g} per MWh.",
-    "weather": "The feeder comes without weather, so that of the bundled example is assumed: "
-    "a clear day at {low:g} to {high:g} °C.",
-}
 
 
 def example() -> Case:
@@ -89,14 +79,5 @@ def _around(feeder: Feeder, name: str, file: Path | None) -> Inputs:
         limits=LimitSettings(existing="allow"),
     )
     files = [file, *getattr(feeder, "files", ())] if file else []
-    cells = {table: _every_day(table) for table in _ASSUMED}
+    cells = {table: assumed(table) for table in ASSUMED}
     return Inputs(settings, cells, feeder, tuple(dict.fromkeys(path.resolve() for path in files)))
-
-
-def _every_day(table: str) -> pd.DataFrame:
-    """The example's series by clock time, so that it serves for any horizon."""
-    cells = read_table(EXAMPLE_FOLDER / f"{table}.csv", label=f"the example's {table}")
-    cells["time"] = [stamp.split()[1] for stamp in cells["time"]]
-    values = cells.iloc[:, 1].astype(float)
-    cells.attrs["notes"] = (_ASSUMED[table].format(low=values.min(), high=values.max()),)
-    return cells

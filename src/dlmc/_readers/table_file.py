@@ -19,14 +19,16 @@ def read_table(
     *,
     sheet: str | None = None,
     label: str | None = None,
+    alike: str | None = None,
 ) -> pd.DataFrame:
     """Trimmed text cells under the header as written, indexed by row number.
 
     `expected` holds likely column names, which help to tell the header from title lines. Of a
     workbook, the sheet called `sheet` is read, or else all sheets that share the header; rows
-    are then numbered on through the sheets. `attrs` holds `file` (the label, or else the file's
-    name), `title` (the lines above the header), `notes`, `separator`, and `sheets` (each sheet's
-    name and the rows before it, if there are several).
+    are then numbered on through the sheets. Sheets with the column `alike` are cut to the columns
+    that they share. `attrs` holds `file` (the label, or else the file's name), `title` (the lines
+    above the header), `notes`, `separator`, and `sheets` (each sheet's name and the rows before
+    it, if there are several).
     """
     label = label or Path(path).name
     content = read_bytes(Path(path), label)
@@ -42,7 +44,7 @@ def read_table(
     tables = {name: _table(rows, keys) for name, rows in sheets.items() if rows}
     if not tables:
         raise refusal(label, "is empty.", "Give it a header and rows, or remove it.")
-    table = _joined(tables, keys, label, notes)
+    table = _joined(tables | _cut_alike(tables, alike), keys, label, notes)
     table.attrs |= {"file": label, "notes": tuple(notes), "separator": separator}
     return _without_unnamed_columns(table)
 
@@ -73,6 +75,17 @@ def _table(rows: Rows, keys: set[str]) -> pd.DataFrame:
 
 def _is_comment(row: list[str]) -> bool:
     return row[0].startswith("#") and not any(row[1:])
+
+
+def _cut_alike(tables: dict[str, pd.DataFrame], column: str | None) -> dict[str, pd.DataFrame]:
+    alike = {name: table for name, table in tables.items() if column in list(table.columns)}
+    if len(alike) < 2:
+        return {}
+    shared = set.intersection(*({*map(folded, table.columns)} for table in alike.values())) - {""}
+    return {
+        name: table.loc[:, [folded(header) in shared for header in table.columns]]
+        for name, table in alike.items()
+    }
 
 
 def _joined(
