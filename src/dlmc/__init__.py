@@ -17,16 +17,23 @@ if TYPE_CHECKING:
     from dlmc._core.errors import InputError
     from dlmc._readers.case_file import example, load_case
     from dlmc._studies.comparison import Comparison, compare, load_comparison
+    from dlmc._studies.hosting.answer import Hosting
+    from dlmc._studies.hosting.study import hosting
+    from dlmc._studies.study.run import Study, study
 
 __version__ = "1.0.0"
 
 # Each name is imported on first use, so that `dlmc --help` loads no solver.
 _HOMES = {
+    "Study": "_studies.study.run",
+    "study": "_studies.study.run",
     "Comparison": "_studies.comparison",
+    "Hosting": "_studies.hosting.answer",
     "Response": "_api.respond",
     "Result": "_api.result",
     "check": "_api.check",
     "compare": "_studies.comparison",
+    "hosting": "_studies.hosting.study",
     "init": "_api.init",
     "load_comparison": "_studies.comparison",
     "load_result": "_api.result",
@@ -42,12 +49,15 @@ _HOMES = {
 __all__ = [
     "Case",
     "Comparison",
+    "Hosting",
     "InputError",
     "Response",
     "Result",
+    "Study",
     "check",
     "compare",
     "example",
+    "hosting",
     "init",
     "load_case",
     "load_comparison",
@@ -55,6 +65,7 @@ __all__ = [
     "report",
     "respond",
     "solve",
+    "study",
 ]
 
 

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from dlmc._api.saving import REPORT_FILE
 from dlmc._report.day_page import comparison_page, result_page
+from dlmc._report.hosting_page import hosting_page
 from dlmc._results.folder import SUMMARY_FILE, read_modes, read_result, read_summary, reading
+from dlmc._results.hosting import read_hosting
 from dlmc._results.record import Record
 from dlmc._results.staging import OutputFolder
 
@@ -20,6 +22,10 @@ def report(folder: str | PathLike[str]) -> Path:
         records = {mode: Record(stored) for mode, stored in read_modes(path, summary).items()}
         with reading(path):
             page = comparison_page(records, summary)
+    elif "hosting" in summary:
+        study = read_hosting(path, summary)
+        with reading(path):
+            page = hosting_page(study)
     else:
         record = Record(read_result(path))
         with reading(path):

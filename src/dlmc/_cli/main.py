@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import dlmc
-from dlmc._cli import check, compare, init, report, respond, solve, terminal
+from dlmc._cli import check, compare, hosting, init, report, respond, solve, study, terminal
 from dlmc._cli.interruption import exiting_on_signals
 from dlmc._cli.outcome import BAD_INPUT
 from dlmc._core.errors import InputError
@@ -27,6 +27,8 @@ app.command()(check.check)
 app.command()(init.init)
 app.command()(report.report)
 app.command()(respond.respond)
+app.command()(study.study)
+app.command()(hosting.hosting)
 
 
 def _show_version(wanted: bool) -> None:

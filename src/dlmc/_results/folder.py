@@ -47,6 +47,10 @@ def read_result(folder: Path) -> Stored:
                 file=str(folder),
             )
         )
+    if "hosting" in summary:
+        remedy = "Read its hosting.csv, or name a folder that dlmc solve wrote."
+        message = "holds hosting capacities, not a result."
+        raise InputError(InputProblem(message, remedy, file=str(folder)))
     with reading(folder / SUMMARY_FILE):
         for key, kind in _SUMMARY_TYPES.items():
             if not isinstance(summary.get(key), kind):

@@ -1,0 +1,208 @@
+"""A hosting study in words, for its report and its command. All of it is read from the summary."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from statistics import median_low
+from typing import Any, TypeAlias
+
+from dlmc._case.names import counted, listed
+from dlmc._report.places import place_name
+from dlmc._report.style import MODES
+from dlmc._report.wording import number
+from dlmc._results.hosting import ALREADY_OVER
+
+Summary: TypeAlias = Mapping[str, Any]
+Row: TypeAlias = Mapping[str, Any]
+
+PLACES = {
+    "transformers": ("service transformer", "service transformers"),
+    "buses": ("bus", "buses"),
+    "load_buses": ("bus with a load", "buses with a load"),
+    "feeder": ("random placement", "random placements"),
+}
+FULL_OPT_CAVEAT = (
+    "Full-opt minimizes cost, with aging at its price. It does not enforce the life budget, the "
+    "hot-spot limit or the curtailment cap, so a schedule made to meet them could fit more."
+)
+_LIMITS = {
+    "life_budget": ("life budget", "{element} loses {value} h of life a day, past {bound} h"),
+    "hot_spot": ("hot spot", "the hot spot of {element} is {value} °C{at}, past {bound} °C"),
+    "curtailment": ("curtailment", "the PV at {element} loses {value}%, past {bound}%"),
+    "v_min": ("low voltage", "bus {element} is at {value} pu{at}, below {bound}"),
+    "v_max": ("high voltage", "bus {element} is at {value} pu{at}, above {bound}"),
+    "ampacity": ("current", "{element} carries {value} times its rating{at}, past {bound}"),
+    "collapse": ("voltage collapse", "the voltage collapses"),
+    "not_converged": ("not converged", "the solve does not converge"),
+    "search_limit": ("none reached", "no limit is reached before the search ends"),
+}
+_BUDGETS = ("life_budget", "hot_spot", "curtailment")
+_LOWER_BOUNDS = ("not_converged", "search_limit")
+
+
+def searches(summary: Summary, mode: str) -> list[Row]:
+    """A row for each location, or for each placement across the feeder."""
+    return [row for row in summary["placements"] or summary["capacities"] if row["mode"] == mode]
+
+
+def by_location(summary: Summary) -> list[list[Row]]:
+    """Each location's rows, the least room in any mode first. Percentiles keep their order."""
+    locations: dict[str, list[Row]] = {}
+    for row in summary["capacities"]:
+        locations.setdefault(row["location"], []).append(row)
+    return sorted(locations.values(), key=lambda rows: sorted(row["capacity"] for row in rows))
+
+
+def typical(rows: Sequence[Row]) -> float:
+    """The median, as a capacity that occurs."""
+    return float(median_low(row["capacity"] for row in rows))
+
+
+def amount(capacity: float, unit: str) -> str:
+    return counted(int(capacity), "EV") if unit == "EVs" else f"{capacity:,g} {unit}"
+
+
+def capacity_text(row: Row) -> str:
+    return f"{'≥ ' * (row['limit'] in _LOWER_BOUNDS)}{row['capacity']:,g}"
+
+
+def is_already_over(row: Row) -> bool:
+    return str(row["limit"]).startswith(ALREADY_OVER)
+
+
+def limit_name(row: Row) -> str:
+    name = _LIMITS[row["limit"].removeprefix(ALREADY_OVER)][0]
+    return f"already over: {name}" if is_already_over(row) else name
+
+
+def breach(row: Row) -> str:
+    """A clause that gives the element, its value and its bound."""
+    limit = row["limit"].removeprefix(ALREADY_OVER)
+    if row["value"] is None:
+        return _LIMITS[limit][1]
+    decimals = 1 if limit in _BUDGETS else 4
+    while decimals < 6 and number(row["value"], decimals) == number(row["bound"], decimals):
+        decimals += 1
+    return _LIMITS[limit][1].format(
+        element=place_name(row["element"], row["phase"]),
+        value=number(row["value"], decimals),
+        bound=f"{round(row['bound'], 4):,g}",
+        at=f" at {datetime.fromisoformat(row['time']):%H:%M}" if row["time"] else "",
+    )
+
+
+def reason(row: Row, study: Summary) -> str:
+    """Why the capacity is no higher. `study` is the summary's `hosting`."""
+    if is_already_over(row):
+        return f"Without additions {breach(row)}."
+    if row["limit"] == "search_limit":
+        return f"{breach(row).capitalize()}."
+    return f"With {amount(row['capacity'] + study['step'], study['unit'])} {breach(row)}."
+
+
+def commonest_limit(rows: Sequence[Row]) -> tuple[str, int]:
+    return Counter(map(limit_name, rows)).most_common(1)[0]
+
+
+def question(summary: Summary) -> str:
+    study = summary["hosting"]
+    rows = searches(summary, study["modes"][0])
+    what = "How many more EVs fit" if study["add"] == "ev" else "How much more PV fits"
+    places = counted(len(rows), *PLACES[study["scope"]])
+    if study["scope"] == "feeder":
+        return f"{what} across the feeder, in {places}"
+    return f"{what} at {rows[0]['location'] if len(rows) == 1 else f'each of {places} in turn'}"
+
+
+def sentences(summary: Summary) -> Iterator[str]:
+    study = summary["hosting"]
+    for mode in study["modes"]:
+        yield f"{MODES[mode].label}: {_capacities(searches(summary, mode), study)}"
+    if study["scope"] != "feeder" and len(summary["capacities"]) > len(study["modes"]):
+        yield "Each capacity holds with nothing added elsewhere, so they cannot be summed."
+    yield monotony(summary)
+
+
+def monotony(summary: Summary) -> str:
+    rows, study = summary["placements"] or summary["capacities"], summary["hosting"]
+    tried = (
+        "Every size up to twice each capacity was tried"
+        if study["exhaustive"]
+        else "Sizes on both sides of each capacity were sampled"
+    )
+    gaps = [row for row in rows if row["fails_at"] is not None]
+    if not gaps:
+        return f"{tried}: none below it failed, and none above it fit."
+    first = gaps[0]
+    return (
+        f"{tried}. In {counted(len(gaps), 'search', 'searches')} adding helps, so less may not fit "
+        f"(column fails_at): under {first['mode']}, {first['location']} takes "
+        f"{amount(first['capacity'], study['unit'])} but not {first['fails_at']:,g}."
+    )
+
+
+def already_over_warnings(summary: Summary) -> Iterator[str]:
+    study = summary["hosting"]
+    for mode in study["modes"]:
+        rows = [row for row in summary["already_over"] if row["mode"] == mode]
+        if budgets := [row for row in rows if row["limit"] in _BUDGETS]:
+            yield (
+                f"{_already(mode, budgets)} That stops only additions that "
+                f"{'they' if len(_elements(budgets)) > 1 else 'it'} would serve."
+            )
+        if limits := [row for row in rows if row["limit"] not in _BUDGETS]:
+            effect = (
+                "Additions may make that worse by 0.005 pu of voltage or 2% of a current."
+                if study["existing"] == "allow"
+                else "Nothing fits anywhere unless it mends that. To look past it, use "
+                '--existing allow, or [limits] existing = "allow".'
+            )
+            yield _already(mode, limits) + ("" if limits[0]["value"] is None else f" {effect}")
+
+
+def assumptions(summary: Summary) -> Iterator[str]:
+    study = summary["hosting"]
+    device = study["device"]
+    if study["add"] == "ev":
+        yield (
+            f"Each added EV takes {device['energy_kwh']} kWh from {device['arrive']} to "
+            f"{device['depart']}, at up to {device['max_kw']} kW and {device['charger_kva']} kVA."
+        )
+    else:
+        yield f"PV is added in steps of {study['step']:g} kVA."
+    criteria = {
+        "no transformer loses more than {:g} h of life a day": study["life_budget_h"],
+        "no hot spot passes {:g} °C": study["hot_spot_c"],
+        "the PV at no bus loses more than {:g}% of its energy": study["curtailment_pct"],
+    }
+    held = [text.format(bound) for text, bound in criteria.items() if bound is not None]
+    yield f"To fit, voltage and current limits hold, every EV gets its energy, {', '.join(held)}."
+    if "full-opt" in study["modes"]:
+        yield FULL_OPT_CAVEAT
+    if study["scope"] == "load_buses":
+        yield "The feeder has no transformer down to 1 kV or less, so its loads' buses were taken."
+
+
+def _capacities(rows: Sequence[Row], study: Summary) -> str:
+    unit = study["unit"]
+    if len(rows) == 1:
+        at_least = "at least " * (rows[0]["limit"] in _LOWER_BOUNDS)
+        return f"room for {at_least}{amount(rows[0]['capacity'], unit)}. {reason(rows[0], study)}"
+    capacities = [row["capacity"] for row in rows]
+    limit, count = commonest_limit(rows)
+    full = [row["location"] for row in rows if not row["capacity"]]
+    text = (
+        f"room for {min(capacities):,g} to {amount(max(capacities), unit)}, typically "
+        f"{typical(rows):,g}. The limit in {count:,} of {len(rows):,} is “{limit}”."
+    )
+    return f"{text} No room at {listed(full, 3)}." if full and study["scope"] != "feeder" else text
+
+
+def _already(mode: str, rows: Sequence[Row]) -> str:
+    others = _elements(rows)[1:]
+    too = f"; {listed(others, 3)} {'are' if len(others) > 1 else 'is'} over too" if others else ""
+    return f"Already over under {mode}, without additions: {breach(rows[0])}{too}."
+
+
+def _elements(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(row["element"] for row in rows))

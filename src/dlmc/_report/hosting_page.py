@@ -1,0 +1,111 @@
+"""report.html of a hosting study."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from dlmc._report import hosting_findings as findings
+from dlmc._report.color_scales import Scale, shortage_scale
+from dlmc._report.feeder_map import feeder_map
+from dlmc._report.findings import MODE_MEANINGS
+from dlmc._report.geometry import lay_out
+from dlmc._report.hosting_findings import Row, Summary
+from dlmc._report.page import Tile, render_page
+from dlmc._report.style import MODES, Figure, axis, figure
+from dlmc._results.hosting import HostingRecord
+
+_BREAK_PERCENTILES = (15, 35, 55, 80)
+
+
+def hosting_page(record: HostingRecord) -> str:
+    summary, study = record.summary, record.summary["hosting"]
+    by_mode = {mode: findings.searches(summary, mode) for mode in study["modes"]}
+    maps = {} if study["scope"] == "feeder" else dict(_maps(record, by_mode))
+    is_single = len(by_mode[study["modes"][0]]) == 1
+    spread = {} if is_single else {"spread": _spread(by_mode, study)}
+    start = datetime.fromisoformat(summary["start"])
+    hours = summary["steps"] * summary["step_minutes"] / 60
+    return render_page(
+        "hosting.html",
+        figures=maps | spread,
+        title=summary["name"],
+        subtitle=f"{findings.question(summary)} · {hours:g} h from {start.day} {start:%B %Y}",
+        status="not converged" if summary["message"] else "hosting capacity",
+        alarming=bool(summary["message"]),
+        message=summary["message"],
+        tiles=[_tile(mode, rows, study) for mode, rows in by_mode.items()],
+        sentences=list(findings.sentences(summary)),
+        notes=[*findings.assumptions(summary), *summary["warnings"]],
+        study=study,
+        maps=list(maps),
+        locations=findings.by_location(summary),
+        already_over=summary["already_over"],
+        modes=MODES,
+        findings=findings,
+    )
+
+
+def _tile(mode: str, rows: Sequence[Row], study: Summary) -> Tile:
+    if len(rows) == 1:
+        value, note = findings.capacity_text(rows[0]), f"limit: {findings.limit_name(rows[0])}"
+    else:
+        value = f"{findings.typical(rows):,g}"
+        note = f"the median of {len(rows):,} {findings.PLACES[study['scope']][1]}"
+    return Tile(MODES[mode].label, value, study["unit"], note, not findings.typical(rows))
+
+
+def _maps(record: HostingRecord, by_mode: dict[str, list[Row]]) -> Iterator[tuple[str, Figure]]:
+    summary, study = record.summary, record.summary["hosting"]
+    geometry = lay_out(record.feeder_buses, record.feeder_branches, summary["source_buses"])
+    scale = _scale([row["capacity"] for row in summary["capacities"]], study["step"])
+    for mode, rows in by_mode.items():
+        labels = [
+            f"{row['location']}: {findings.capacity_text(row)} {study['unit']}\n"
+            + findings.reason(row, study)
+            for row in rows
+        ]
+        chart = feeder_map(
+            geometry,
+            scale,
+            f"{MODES[mode].label}: {MODE_MEANINGS[mode]}",
+            f"{study['unit']} that fit",
+            buses=geometry.buses.get_indexer(pd.Index([row["bus"] for row in rows])),
+            values=np.array([row["capacity"] for row in rows], np.float64),
+            labels=labels,
+        )
+        yield f"map_{mode}", chart
+
+
+def _scale(capacities: Sequence[float], step: float) -> Scale:
+    """One for all modes. The first class is for no room; the others are about equally full."""
+    sizes = [round(capacity / step) for capacity in capacities if capacity] or [1]
+    rounded = (float(f"{size:.2g}") for size in np.percentile(sizes, _BREAK_PERCENTILES).round())
+    return shortage_scale(tuple(round(size * step, 9) for size in sorted({1.0, *rounded})))
+
+
+def _spread(by_mode: dict[str, list[Row]], study: Summary) -> Figure:
+    """For each mode, the share of the places that have room for at least so much."""
+    traces = []
+    for mode, rows in by_mode.items():
+        capacities, look = np.sort([row["capacity"] for row in rows]), MODES[mode]
+        levels = np.unique(np.append(capacities, 0))
+        share = 100 * (1 - np.searchsorted(capacities, levels) / len(capacities))
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "lines",
+                "name": look.label,
+                "x": np.append(levels, levels[-1]),
+                "y": np.append(share.round(1), 0),
+                "line": {"color": look.color, "dash": look.dash, "shape": "vh"},
+                "hovertemplate": f"%{{y}}% have room for %{{x:,}} {study['unit']}",
+            }
+        )
+    return figure(
+        f"Share of the {findings.PLACES[study['scope']][1]} with room for at least so much",
+        traces,
+        xaxis=axis(f"{study['unit']} added", rangemode="tozero"),
+        yaxis=axis("%", range=[0, 103]),
+    )

@@ -1,0 +1,139 @@
+"""What it takes to fit, as one list of bounds on one list of values."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from dlmc._core.arrays import BoolArray, FloatArray
+from dlmc._methods.solution import Solution
+from dlmc._pricing.limits import LimitSet
+from dlmc._pricing.physics import ExactPhysics
+from dlmc._problem.model import Problem
+
+HOURS_PER_DAY = 24.0
+# A margin of 1 is about as far past each kind of limit as e times the life budget is.
+_HOT_SPOT_SCALE_K = 10.0
+_CURTAILMENT_SCALE_PCT = 5.0
+_SCALE_IN_TOLERANCES = 100.0
+# What a solve's rounding may curtail.
+_CURTAILMENT_TOLERANCE_PCT = 0.001
+
+
+class Budgets(NamedTuple):
+    """The criteria beyond the case's own voltage and current limits."""
+
+    life_h_per_day: float
+    hot_spot_c: float
+    curtailment_pct: float
+
+
+class Reading(NamedTuple):
+    """One element against one limit, in its worst step."""
+
+    limit: str
+    element: str = ""
+    phase: str = ""
+    step: int | None = None
+    value: float = np.nan
+    bound: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a schedule does to the feeder.
+
+    Its entries are each transformer's life, each transformer's hot spot, each bus's curtailment,
+    and then the rows of the voltage and current limits.
+    """
+
+    problem: Problem
+    solution: Solution
+    budgets: Budgets
+    limits: LimitSet
+
+    @cached_property
+    def life_h_per_day(self) -> FloatArray:
+        aging_factor = self.solution.assessment.physics.aging_factor
+        return np.asarray(HOURS_PER_DAY * aging_factor.mean(axis=1))
+
+    @cached_property
+    def hot_spot_c(self) -> FloatArray:
+        return np.asarray(self.solution.assessment.physics.hot_spot_c.max(axis=1))
+
+    @cached_property
+    def curtailment_pct(self) -> FloatArray:
+        """(buses,) Of all PV at a bus, since a solve does not settle which unit there gives way."""
+        fleet, buses = self.problem.fleet, len(self.problem.network.buses.names)
+        can = fleet.capabilities
+        is_pv = np.array([kind == "pv" for kind in fleet.kinds], np.bool_)[can.slot_device]
+        bus, available = self.problem.site_bus[fleet.slot_site[is_pv]], -can.p_min_mw[is_pv]
+        lost = np.bincount(bus, available + self.solution.schedule.real[is_pv], buses)
+        return np.asarray(100 * lost / np.maximum(np.bincount(bus, available, buses), 1e-100))
+
+    @cached_property
+    def margins(self) -> FloatArray:
+        """(entries,) Positive where a limit is broken, and roughly linear in the load."""
+        budgets, tolerance = self.budgets, self.limits.tolerance[:, 0]
+        curtailed = self.curtailment_pct - budgets.curtailment_pct - _CURTAILMENT_TOLERANCE_PCT
+        excess = self.limits.excess(self._limit_values).max(axis=1)
+        return np.concatenate(
+            [
+                np.log(self.life_h_per_day + 1e-100) - np.log(budgets.life_h_per_day),
+                (self.hot_spot_c - budgets.hot_spot_c) / _HOT_SPOT_SCALE_K,
+                curtailed / _CURTAILMENT_SCALE_PCT,
+                (excess / tolerance - 1) / _SCALE_IN_TOLERANCES,
+            ]
+        )
+
+    @property
+    def budget_entries(self) -> int:
+        """How many entries come before the voltage and current limits."""
+        return 2 * len(self.hot_spot_c) + len(self.curtailment_pct)
+
+    @cached_property
+    def passed_budgets(self) -> BoolArray:
+        """(budget entries,) A transformer that is past one of its two counts as past both."""
+        units = len(self.hot_spot_c)
+        is_passed = self.margins[: self.budget_entries] > 0
+        either = is_passed[:units] | is_passed[units : 2 * units]
+        return np.concatenate([either, either, is_passed[2 * units :]])
+
+    def reading(self, entry: int) -> Reading:
+        network, budgets, units = self.problem.network, self.budgets, len(self.hot_spot_c)
+        if entry >= self.budget_entries:
+            return self._limit_reading(entry - self.budget_entries)
+        if (bus := entry - 2 * units) >= 0:
+            name, value = network.buses.names[bus], self.curtailment_pct[bus]
+            return Reading("curtailment", name, "", None, value, budgets.curtailment_pct)
+        is_hot_spot, unit = divmod(entry, units)
+        name = network.branches[self.problem.aging.units.branch[unit]].name
+        if is_hot_spot:
+            step = int(self.solution.assessment.physics.hot_spot_c[unit].argmax())
+            return Reading("hot_spot", name, "", step, self.hot_spot_c[unit], budgets.hot_spot_c)
+        life_h = self.life_h_per_day[unit]
+        return Reading("life_budget", name, "", None, life_h, budgets.life_h_per_day)
+
+    def allowing_what_it_breaks(self) -> LimitSet:
+        """The limits, with those that are broken here eased as existing = "allow" eases them."""
+        limits, values = self.limits, self._limit_values
+        is_broken, eased = limits.broken(values).any(axis=1, keepdims=True), limits.eased(values)
+        return replace(
+            limits,
+            lower=np.where(is_broken, eased.lower, limits.lower),
+            upper=np.where(is_broken, eased.upper, limits.upper),
+        )
+
+    @cached_property
+    def _limit_values(self) -> FloatArray:
+        return cast(ExactPhysics, self.solution.assessment.physics).limit_values
+
+    def _limit_reading(self, row: int) -> Reading:
+        values = self._limit_values[row]
+        lower, upper = (side[row] + 0 * values for side in (self.limits.lower, self.limits.upper))
+        step = int(np.maximum(values - upper, lower - values).argmax())
+        is_upper = bool(values[step] - upper[step] > lower[step] - values[step])
+        element, phase, limit = self.limits.name(row, is_upper)
+        bound = upper[step] if is_upper else lower[step]
+        return Reading(limit, element, phase, step, values[step], bound)

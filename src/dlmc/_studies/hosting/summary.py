@@ -1,0 +1,127 @@
+"""The content of a hosting study's summary.json, whose rows are also its tables."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dlmc._case.names import counted
+from dlmc._results.hosting import ALREADY_OVER
+from dlmc._studies.hosting.additions import Addition
+from dlmc._studies.hosting.criteria import Reading
+from dlmc._studies.hosting.judge import COLLAPSE, NOT_CONVERGED, Judge
+from dlmc._studies.hosting.question import UNITS, Question
+from dlmc._studies.hosting.survey import Finding
+
+Row: TypeAlias = dict[str, Any]
+
+PERCENTILES = (10, 50, 90)
+_FROM_THE_CASE = ("format", "version", "name", "start", "steps", "step_minutes", "source_buses")
+
+
+def by_percentile(findings: Sequence[Finding]) -> dict[str, Finding]:
+    """Each is one of the placements (by nearest rank), so that it can be solved again."""
+    ranked = sorted(findings, key=lambda finding: finding.size)
+    return {f"feeder p{p}": ranked[math.ceil(p * len(ranked) / 100) - 1] for p in PERCENTILES}
+
+
+def capacity_row(location: str, finding: Finding, addition: Addition) -> Row:
+    place, (reading, is_existing) = finding.place, finding.stop
+    stop = _reading_row(reading, addition)
+    return {
+        "location": location,
+        "mode": finding.mode,
+        "capacity": _amount(finding.size, addition),
+        "unit": UNITS[addition.kind],
+        "limit": ALREADY_OVER * is_existing + stop.pop("limit"),
+        "bus": place.bus_name,
+        **stop,
+        "sizes_tried": len(finding.tried),
+        "fails_at": _amount(max(finding.failed_below), addition) if finding.failed_below else None,
+    }
+
+
+def already_over_rows(judge: Judge) -> Iterator[Row]:
+    """What is past its limit without additions, the worst first."""
+    baseline = judge.baseline
+    if baseline is None:
+        readings = [Reading(COLLAPSE)]
+    else:
+        worst_first = np.argsort(-baseline.margins, kind="stable")[: np.sum(baseline.margins > 0)]
+        readings = [baseline.reading(entry) for entry in worst_first.tolist()]
+    for reading in readings:
+        yield {"mode": judge.mode, **_reading_row(reading, judge.addition)}
+
+
+def summarize(
+    question: Question,
+    addition: Addition,
+    scope: str,
+    findings: Sequence[Finding],
+    of_the_case: Mapping[str, Any],
+) -> dict[str, Any]:
+    """All but the tables. `of_the_case` is the summary of any of its results."""
+    budgets, limits = question.budgets, addition.case.settings.limits
+    unsettled = sum(finding.stop.reading.limit == NOT_CONVERGED for finding in findings)
+    message = (
+        f"In {counted(unsettled, 'search', 'searches')} the deciding solve did not converge. The "
+        "limit there is not_converged, and the capacity is only a lower bound."
+    )
+    return {
+        **{key: of_the_case[key] for key in _FROM_THE_CASE},
+        "status": NOT_CONVERGED if unsettled else "evaluated",
+        "message": message if unsettled else "",
+        "hosting": {
+            "add": addition.kind,
+            "unit": UNITS[addition.kind],
+            "step": addition.step,
+            "device": {name: _plain(value) for name, value in addition.columns.items()},
+            "scope": scope,
+            "modes": list(question.modes),
+            "placements": _plain(question.placements),
+            "seed": int(question.seed),
+            "life_budget_h": _plain(budgets.life_h_per_day),
+            "hot_spot_c": _plain(budgets.hot_spot_c),
+            "curtailment_pct": _plain(budgets.curtailment_pct),
+            "existing": limits.existing,
+            "max_capacity": _plain(question.max_capacity),
+            "exhaustive": bool(question.exhaustive),
+        },
+        "sizes_tried": sum(len(finding.tried) for finding in findings),
+    }
+
+
+def search_warnings(findings: Sequence[Finding], addition: Addition) -> Iterator[str]:
+    undecided = [(finding, size) for finding in findings for size in finding.undecided]
+    if undecided:
+        finding, size = undecided[0]
+        yield (
+            f"{counted(len(undecided), 'solve')} did not converge, and none of those counts as "
+            f"fitting. The first is {finding.mode} at {finding.place.name}, with "
+            f"{_amount(size, addition):,g} {UNITS[addition.kind]} added."
+        )
+
+
+def _amount(size: int, addition: Addition) -> float:
+    return size if addition.kind == "ev" else round(size * addition.step, 9)
+
+
+def _reading_row(reading: Reading, addition: Addition) -> Row:
+    times = addition.case.horizon.times
+    return {
+        "limit": reading.limit,
+        "element": reading.element,
+        "phase": reading.phase,
+        "time": "" if reading.step is None else times[reading.step].isoformat(),
+        "value": _plain(reading.value),
+        "bound": _plain(reading.bound),
+    }
+
+
+def _plain(value: object) -> object:
+    """In JSON's own types, which have no infinity or NaN."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, int | float | None) else str(value)

@@ -1,0 +1,92 @@
+"""The capacity of each place in one mode. A search starts from the most like it so far."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._studies.hosting.criteria import Reading
+from dlmc._studies.hosting.judge import NOT_CONVERGED, Judge, Stop, Verdict
+from dlmc._studies.hosting.places import Place
+from dlmc._studies.hosting.search import capacity, search
+from dlmc._studies.hosting.starts import Starts
+
+SEARCH_LIMIT = "search_limit"
+# Two transformers differ as much by this mean gap in loading as by a factor of e in rating.
+_LOADING_SCALE_PU = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """The answer for one place and mode. Sizes count added EVs, or steps of PV."""
+
+    place: Place
+    mode: str
+    size: int
+    stop: Stop
+    tried: tuple[int, ...]
+    """The sizes above 0 that were solved."""
+    failed_below: tuple[int, ...]
+    """The sizes below the answer that were found not to fit, perhaps 0 among them."""
+    undecided: tuple[int, ...]
+    """The sizes whose solve did not converge."""
+
+
+class _Precedent(NamedTuple):
+    traits: FloatArray
+    place: Place
+    size: int
+    twin: ComplexArray
+
+
+def survey(judge: Judge, places: Sequence[Place], most: int, exhaustive: bool) -> Iterator[Finding]:
+    precedents: list[_Precedent] = []
+    for place in places:
+        traits = _traits(judge, place)
+        guess, twin = _expectation(judge, place, traits, precedents)
+        starts = Starts(place, judge.existing_schedule, twin)
+        attempt = partial(judge.attempt, place, starts=starts)
+        finding = _finding(place, judge.mode, search(attempt, guess, most, exhaustive=exhaustive))
+        if size := finding.size:
+            precedents.append(_Precedent(traits, place, size, starts.twin_for(size)))
+        yield finding
+
+
+def _traits(judge: Judge, place: Place) -> FloatArray:
+    """Close for transformers of like rating and daily loading; empty for any other place."""
+    if place.unit is None or judge.baseline is None:
+        return np.zeros(0)
+    units, physics = judge.baseline.problem.aging.units, judge.baseline.solution.assessment.physics
+    loading = physics.loading_pu[units.branch[place.unit]]
+    return np.append(loading / (_LOADING_SCALE_PU * len(loading)), np.log(place.kva))
+
+
+def _expectation(
+    judge: Judge, place: Place, traits: FloatArray, precedents: Sequence[_Precedent]
+) -> tuple[int, ComplexArray]:
+    """A first size to try, and a schedule for one added device."""
+    if not precedents:
+        return 1, judge.addition.device.capabilities.p_min_mw + 0j
+    latest_first = precedents[::-1]
+    distance = np.abs([each.traits - traits for each in latest_first]).sum(axis=1)
+    like = latest_first[int(distance.argmin())]
+    return round(like.size * place.kva / like.place.kva), like.twin
+
+
+def _finding(place: Place, mode: str, trials: dict[int, Verdict]) -> Finding:
+    best = capacity(trials)
+    stopper = trials.get(best + 1) if trials[best].fits else trials[best]
+    stops = {size: trial.stop for size, trial in trials.items() if trial.stop}
+    undecided = tuple(size for size, stop in stops.items() if stop.reading.limit == NOT_CONVERGED)
+    return Finding(
+        place,
+        mode,
+        size=best,
+        stop=stops[stopper.size] if stopper else Stop(Reading(SEARCH_LIMIT)),
+        tried=tuple(size for size in trials if size),
+        failed_below=tuple(size for size in stops if size < best and size not in undecided),
+        undecided=undecided,
+    )
