@@ -11,10 +11,11 @@ from dlmc._devices.fleet import Fleet
 from dlmc._methods.socp import branch_flow
 from dlmc._methods.socp.devices import DeviceBlock, device_block
 from dlmc._methods.socp.limits import LimitBlock
-from dlmc._methods.socp.prices import Duals
+from dlmc._methods.socp.prices import DualPrices, Duals
 from dlmc._methods.socp.radial import Flow, Radial
 from dlmc._methods.socp.solvers import Residuals, Solver, residuals
 from dlmc._methods.socp.thermal import LinearThermal, ThermalBlock
+from dlmc._pricing.assessment import DEGRADATION_PARTS
 from dlmc._pricing.limits import LimitSet
 from dlmc._problem.model import Problem
 
@@ -25,6 +26,10 @@ _NEGLIGIBLE_LOSS_SHARE = 1e-5
 _FEASIBILITY_TOLERANCE = 1e-4
 _COST_SHARE = 1e-6
 _LEAST_COST_TOLERANCE = 1e-5
+# The paper's formulas give its duals this closely: per MWh, plus a share of the largest.
+_PRICE_TOLERANCE = 0.005
+_PRICE_SHARE = 1e-5
+
 _LARGEST_SCALED_PENALTY = 1e3
 
 
@@ -110,10 +115,30 @@ class Answer:
         turnover = program.problem.step_h * dearest.sum() * program.feeder.peak_mva
         return float(_COST_SHARE * turnover + _LEAST_COST_TOLERANCE)
 
+    @cached_property
+    def prices(self) -> DualPrices:
+        """Without a degradation component, unless aging is in the objective."""
+        program, problem = self.program, self.program.problem
+        ageless = np.zeros((len(DEGRADATION_PARTS), program.unit_gauge.size, program.fleet.steps))
+        return DualPrices(
+            program.feeder,
+            self.flow,
+            problem.price,
+            self.duals,
+            self.thermal.aging_weights() if self.thermal else ageless,
+            program.unit_gauge,
+            program.with_aging,
+            problem.network.loads.leg_node,
+        )
+
     @property
     def is_accurate(self) -> bool:
-        feasibility, duality_gap = self.residuals
-        return feasibility <= _FEASIBILITY_TOLERANCE and duality_gap <= self.cost_tolerance
+        price_tolerance = _PRICE_TOLERANCE + _PRICE_SHARE * abs(self.duals.balance).max()
+        return bool(
+            self.residuals.feasibility <= _FEASIBILITY_TOLERANCE
+            and self.residuals.duality_gap <= self.cost_tolerance
+            and self.prices.residual <= price_tolerance
+        )
 
     @property
     def passes_limits(self) -> bool:

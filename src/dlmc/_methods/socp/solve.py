@@ -22,6 +22,7 @@ from dlmc._problem.model import Problem
 _TIE_BREAK_PER_MVAH = 0.005
 # After this many rounds of fixing the slots that waste energy, all the others are fixed too.
 _SELECTIVE_ROUNDS = 3
+_ELASTIC_PASSES = 5
 
 
 class NoAnswerError(Exception):
@@ -76,12 +77,7 @@ class _Search:
         self._progress(f"Solving {what} with {self.solver.name}")
         answer = self._accurately(program)
         if answer is None and program.elastic_at is None:
-            self._progress("Looking for the schedule that breaks the limits least")
-            unknown = np.full((len(program.limits.upper), program.fleet.steps), np.nan)
-            elastic = replace(program, elastic_at=unknown, is_delicate=True)
-            # The first pass finds where to take the penalty's tangent for the second.
-            if first := self._accurately(elastic):
-                answer = self._accurately(replace(elastic, elastic_at=first.limits.values)) or first
+            answer = self._least_violating(program)
         if answer is None:
             raise NoAnswerError
         return answer
@@ -119,6 +115,21 @@ class _Search:
             return answer
         tidy = self.one_way(tidy)
         return answer if tidy.inexact_steps.size else tidy
+
+    def _least_violating(self, program: Program) -> Answer | None:
+        """With elastic limits. Each pass takes the penalty's tangent where the last one ended."""
+        self._progress("Looking for the schedule that breaks the limits least")
+        limits, answer = program.limits, None
+        values = np.full((len(limits.upper), program.fleet.steps), np.nan)
+        for _ in range(_ELASTIC_PASSES):
+            found = self._accurately(replace(program, elastic_at=values, is_delicate=True))
+            if found is None:
+                break
+            is_settled = abs(found.limits.values - values) <= limits.tolerance
+            answer, values = found, found.limits.values
+            if is_settled[limits.broken(values)].all():
+                break
+        return answer
 
     def _accurately(self, program: Program) -> Answer | None:
         """Solve; if that goes badly, with more care, and then scaled for invented losses too."""

@@ -21,9 +21,8 @@ from dlmc._pricing.assessment import Assessment
 from dlmc._pricing.system import system_of
 from dlmc._problem.model import Problem
 
-# How closely the paper's formulas must give the duals: per MWh, and as a share of the largest.
-_PRICE_TOLERANCE = 0.01
-_PRICE_SHARE = 1e-5
+# A smaller dual is the solver's round-off.
+_LEAST_DUAL = 0.01
 _STEPS_NAMED = 6
 _TRY_OTHER = 'Try another solver, or the method "ac".'
 _TRY_AC = 'Use the method "ac", which has no relaxation.'
@@ -82,18 +81,9 @@ class Verdict:
 
     @cached_property
     def _prices(self) -> DualPrices:
-        answer, program, problem = self.answer, self.answer.program, self._problem
-        no_units = np.zeros((4, 0, len(problem.price)))
-        return DualPrices(
-            program.feeder,
-            answer.flow,
-            problem.price,
-            answer.duals,
-            self._thermal.aging_weights() if self._thermal else no_units,
-            program.unit_gauge,
-            program.with_aging,
-            problem.network.loads.leg_node,
-        )
+        if self._thermal is None or self.answer.thermal:
+            return self.answer.prices
+        return replace(self.answer.prices, aging_weights=self._thermal.aging_weights())
 
     @cached_property
     def _limited_pu(self) -> FloatArray:
@@ -119,13 +109,12 @@ class Verdict:
             return "inexact", self._inexactness()
         if broken.any():
             return "not_converged", f"The schedule breaks a limit. {worst} {_TRY_AC}"
-        price_tolerance = _PRICE_TOLERANCE + _PRICE_SHARE * abs(answer.duals.balance).max()
-        if not answer.is_accurate or self._prices.residual > price_tolerance:
+        if not answer.is_accurate:
             return "not_converged", (
                 f"{self.solver.name} stopped short: its duality gap is "
                 f"{answer.residuals.duality_gap:.2g}, its constraints are off by "
-                f"{answer.residuals.feasibility:.2g} and its prices by {self._prices.residual:.2g} "
-                f"per MWh. {_TRY_OTHER}"
+                f"{answer.residuals.feasibility:.2g} and its prices by "
+                f"{answer.prices.residual:.2g} per MWh. {_TRY_OTHER}"
             )
         return "optimal", ""
 
@@ -146,11 +135,11 @@ class Verdict:
         price = self._problem.price[steps]
         if (price.real < 0).any() or (price.imag < 0).any():
             return "a negative price, at which losses earn money"
-        if duals.voltage[:, steps].max() > _PRICE_TOLERANCE:
+        if duals.voltage[:, steps].max() > _LEAST_DUAL:
             return "an upper voltage limit, which losses help to hold"
-        if duals.ampacity[:, steps].max(initial=0) > _PRICE_TOLERANCE:
-            return "an ampacity limit under reverse flow, which losses help to hold"
-        if (duals.balance[:, steps].real < -_PRICE_TOLERANCE).any():
+        if duals.ampacity[:, steps].max(initial=0) > _LEAST_DUAL:
+            return "an ampacity limit, which losses can help to hold"
+        if (duals.balance[:, steps].real < -_LEAST_DUAL).any():
             return "reverse flow that ages a transformer, which losses below it relieve"
         return "a price of about zero, at which losses cost nothing"
 
@@ -190,7 +179,7 @@ class Verdict:
             "hot_spot_error_max_k": float(error_k.max()),
             "hot_spot_error_mean_k": float(error_k.mean()),
             "duality_gap": answer.residuals.duality_gap,
-            "price_residual": self._prices.residual,
+            "price_residual": answer.prices.residual,
             **_solver_details(self.solver),
         }
 
