@@ -1,4 +1,4 @@
-"""Rebuilds the report of a stored result or comparison."""
+"""Rebuilds the report of a stored result, comparison or study."""
 
 from os import PathLike
 from pathlib import Path
@@ -6,14 +6,16 @@ from pathlib import Path
 from dlmc._api.saving import REPORT_FILE
 from dlmc._report.day_page import comparison_page, result_page
 from dlmc._report.hosting_page import hosting_page
+from dlmc._report.study_page import study_page
 from dlmc._results.folder import SUMMARY_FILE, read_modes, read_result, read_summary, reading
 from dlmc._results.hosting import read_hosting
 from dlmc._results.record import Record
 from dlmc._results.staging import OutputFolder
+from dlmc._results.study_tables import read_study_tables
 
 
 def report(folder: str | PathLike[str]) -> Path:
-    """Write report.html anew in the folder of a result or a comparison, and give its path."""
+    """Write report.html anew in an output folder, and give its path."""
     path = Path(folder).expanduser()
     if path.name in (SUMMARY_FILE, REPORT_FILE):
         path = path.parent
@@ -26,6 +28,10 @@ def report(folder: str | PathLike[str]) -> Path:
         study = read_hosting(path, summary)
         with reading(path):
             page = hosting_page(study)
+    elif "scenarios" in summary:
+        tables = read_study_tables(path)
+        with reading(path):
+            page = study_page(summary, tables)
     else:
         record = Record(read_result(path))
         with reading(path):

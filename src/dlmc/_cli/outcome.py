@@ -8,7 +8,14 @@ import typer
 from dlmc._cli import terminal
 
 BAD_INPUT = 2
-EXIT_CODES = {"optimal": 0, "evaluated": 0, "infeasible": 3, "inexact": 4, "not_converged": 4}
+EXIT_CODES = {
+    "optimal": 0,
+    "evaluated": 0,
+    "infeasible": 3,
+    "inexact": 4,
+    "not_converged": 4,
+    "incomplete": 4,
+}
 
 
 def finish(summary: dict[str, Any], show: Callable[[], None], *, json: bool) -> NoReturn:

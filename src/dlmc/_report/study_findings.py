@@ -1,0 +1,142 @@
+"""What a study found for one scenario, in figures and in plain sentences."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from dlmc._case.names import counted
+from dlmc._report.page import Tile
+from dlmc._report.style import MODES
+from dlmc._report.wording import number
+
+# Beyond this, something other than its insulation ends a transformer's life.
+LONGEST_YEARS = 100
+_DAYS_OF_NEARLY_A_YEAR = 330
+
+
+def years(value: float) -> str:
+    if value > LONGEST_YEARS:
+        return f"over {LONGEST_YEARS}"
+    return "under 0.1" if value < 0.1 else number(value, 1)
+
+
+def amount(value: float) -> str:
+    """Of money, with cents only where it is small."""
+    return number(value, 2 if 0 < abs(value) < 100 else 0)
+
+
+def mean_count(value: float) -> str:
+    return f"{round(value, 1):,g}".replace("-", "−")
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioFindings:
+    name: str
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    """The scenario's rows of each."""
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each mode, from the baseline to the most managed."""
+        return [row for row in self.summary["scenarios"] if row["scenario"] == self.name]
+
+    @property
+    def modes(self) -> list[str]:
+        return [row["mode"] for row in self.rows]
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        """By feeder and transformer, the fewest years first. Columns are (figure, mode)."""
+        table = self.tables["transformers"]
+        runs = table.assign(wear=1 / table["years_left"]).groupby(["feeder", "transformer", "mode"])
+        means = runs[["wear", "yearly_loss_of_life_h", "kva"]].mean()
+        means["years_left"] = 1 / means["wear"]
+        peaks = runs[["peak_hot_spot_c", "peak_loading_pu"]].max()
+        units = pd.DataFrame(means.join(peaks).unstack("mode"))
+        return units.iloc[units["years_left"].min(axis=1).argsort()] if len(table) else table
+
+    def unit_name(self, position: int) -> str:
+        feeder, transformer = self.units.index[position]
+        return str(f"{transformer} ({feeder})" if self.rows[0]["feeders"] > 1 else transformer)
+
+    def sentences(self) -> Iterator[str]:
+        yield self._cost_sentence()
+        if len(self.units):
+            yield self._replacement_sentence()
+            yield self._shortest_life_sentence()
+        broken = self.tables["costs"].groupby("mode")["days_with_violations"].max()
+        if broken.any():
+            counts = (
+                f"{counted(int(broken[mode]), 'day')} under {_label(mode)}" for mode in self.modes
+            )
+            yield f"Voltage or current limits are broken on {', '.join(counts)}."
+
+    def tiles(self) -> Iterator[Tile]:
+        base, best, currency = self.rows[0], self.rows[-1], self.summary["currency"]
+        under = f"under {_label(base['mode'])}"
+        yield Tile(f"Cost {under}", amount(base["yearly_total"]), f"{currency} a year", self._basis)
+        if best is not base:
+            saving = amount(best["yearly_saving"])
+            label = f"Saving from {_label(best['mode'])}"
+            yield Tile(label, saving, f"{currency} a year", self._basis)
+        if len(self.units) and best is not base:
+            within = f"within {self.summary['planning_years']:g} years {under}"
+            note = f"of {mean_count(base['replacements_due'])} due {within}"
+            yield Tile("Replacements deferred", mean_count(best["replacements_deferred"]), "", note)
+        if len(self.units):
+            left = self.units["years_left"][base["mode"]]
+            is_due = left.min() < self.summary["planning_years"]
+            name = self.unit_name(int(left.argmin()))
+            yield Tile(f"Shortest life {under}", years(left.min()), "years", name, is_due)
+
+    @property
+    def _basis(self) -> str:
+        days = self.rows[0]["least_days"]
+        return f"{'scaled up ' * (days < _DAYS_OF_NEARLY_A_YEAR)}from {counted(days, 'day')}"
+
+    def _cost_sentence(self) -> str:
+        base, best, currency = self.rows[0], self.rows[-1], self.summary["currency"]
+        if best is base:
+            cost = f"{amount(base['yearly_total'])} {currency}"
+            return f"A year under {_label(base['mode'])} costs {cost}, {self._basis}."
+        saving, total = best["yearly_saving"], base["yearly_total"]
+        share = f" ({number(100 * abs(saving) / total, 1)}%)" if total > 0 else ""
+        text = (
+            f"{_label(best['mode'])} costs {amount(abs(saving))} {currency} a year{share} "
+            f"{'less' if saving >= 0 else 'more'} than {_label(base['mode'])}, {self._basis}."
+        )
+        if best["seeds"] > 1:
+            low, high = amount(best["yearly_saving_min"]), amount(best["yearly_saving_max"])
+            text += f" Over {best['seeds']} random placements the saving is {low} to {high}."
+        return text
+
+    def _replacement_sentence(self) -> str:
+        within = f"within {self.summary['planning_years']:g} years"
+        if not any(row["replacements_due"] for row in self.rows):
+            return f"No transformer's insulation wears out {within}, in any mode."
+        counts = (
+            f"{mean_count(row['replacements_due'])} under {_label(row['mode'])}"
+            for row in self.rows
+        )
+        on_average = ", on average" * (self.rows[0]["seeds"] > 1)
+        units = counted(len(self.units), "transformer")
+        return f"Of {units}, these many wear out {within}{on_average}: {', '.join(counts)}."
+
+    def _shortest_life_sentence(self) -> str:
+        left = self.units["years_left"].iloc[0]
+        if left.min() > LONGEST_YEARS:
+            lost = self.units["yearly_loss_of_life_h"].iloc[0]
+            figures = (f"{number(lost[mode], 0)} h under {_label(mode)}" for mode in self.modes)
+            return (
+                f"{self.unit_name(0)} ages fastest. A year takes of its life {', '.join(figures)}."
+            )
+        lives = (f"{years(left[mode])} under {_label(mode)}" for mode in self.modes)
+        return f"{self.unit_name(0)} has the fewest years left: {', '.join(lives)}."
+
+
+def _label(mode: str) -> str:
+    return MODES[mode].label

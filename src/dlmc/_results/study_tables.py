@@ -1,0 +1,46 @@
+"""The tables that sum up a study. A table's file is its name plus `.csv`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from dlmc._pricing.assessment import COMPONENTS
+from dlmc._results.csv_files import read_csv
+from dlmc._results.folder import reading
+from dlmc._results.schema import Columns, columns
+
+COSTS = ("real_power", "reactive_power", "degradation", "wear")
+PRICE_STATISTICS = tuple(f"{power}_{of}" for power in "pq" for of in ("mean", "std", "min", "max"))
+PRICE_PARTS = tuple(f"p_{name}" for name in COMPONENTS)
+
+
+def _table(text: str, numbers: str) -> Columns:
+    key = columns("feeder scenario", "seed", timed=False)
+    return {**key, **columns(f"mode {text}", numbers, timed=False)}
+
+
+STUDY_TABLES: Mapping[str, Columns] = {
+    "costs": _table(
+        "",
+        f"days {' '.join(COSTS)} stored_energy total saving yearly_total yearly_saving "
+        "yearly_loss_of_life_h days_with_violations replacements_due replacements_deferred",
+    ),
+    "months": _table("month", "days total saving loss_of_life_h"),
+    "transformers": _table(
+        "transformer",
+        "days kva replacement_cost life_h yearly_loss_of_life_h years_left "
+        "peak_hot_spot_c peak_loading_pu",
+    ),
+    "bus_prices": _table("bus phase", " ".join(("days", *PRICE_STATISTICS, *PRICE_PARTS))),
+    "failures": _table("date status message", ""),
+}
+
+
+def read_study_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, kinds in STUDY_TABLES.items():
+        file = folder / f"{name}.csv"
+        with reading(file):
+            tables[name] = read_csv(file, kinds, "UTC")
+    return tables

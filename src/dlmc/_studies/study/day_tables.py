@@ -1,0 +1,110 @@
+"""What is kept of one day in one mode."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from dlmc._core.arrays import KW_PER_MW
+from dlmc._devices.audit import wear_cost
+from dlmc._results.study_tables import COSTS, PRICE_PARTS
+from dlmc._studies.study.solved_day import SolvedDay
+
+DAYS, TRANSFORMERS, BUS_PRICES, CARRIED = "days", "transformers", "bus_prices", "carried"
+# An infeasible day has a real schedule, and leaving it out would leave out the hardest days.
+SOLVED = ("optimal", "evaluated", "infeasible")
+FAILED, CRASHED = "failed", "crashed"
+
+_FIGURES = (
+    "hours",
+    *COSTS,
+    "total",
+    "stored_gain_kwh",
+    "mean_price_per_mwh",
+    "loss_of_life_h",
+    "substation_kwh",
+    "losses_kwh",
+    "peak_kw",
+    "violations",
+    "iterations",
+    "solve_seconds",
+)
+
+
+def solved_tables(day: SolvedDay, by_step: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """`by_step` names the result tables to keep."""
+    tables = {DAYS: _day_row(day), TRANSFORMERS: _transformers(day), BUS_PRICES: _bus_prices(day)}
+    if day.carried is not None:
+        tables[CARRIED] = day.carried.to_frame()
+    last = day.solved.run.times[day.steps - 1]
+    for name in by_step:
+        table = day.solved.table(name)
+        tables[name] = table[table["time"] <= last]
+    return tables
+
+
+def failed_tables(status: str, cause: str) -> dict[str, pd.DataFrame]:
+    row = {"status": status, "message": cause, **dict.fromkeys(_FIGURES, np.nan), "warnings": ""}
+    return {DAYS: pd.DataFrame([row])}
+
+
+def _day_row(day: SolvedDay) -> pd.DataFrame:
+    run, steps = day.solved.run, day.steps
+    problem, solution, physics = run.problem, run.solution, run.physics
+    can, step_h = problem.fleet.capabilities, problem.step_h
+    price, supply_mva = problem.price[:steps], physics.substation_mva[:steps]
+    life_h = physics.aging_factor[:, :steps].sum(axis=1) * step_h
+    costs = (
+        price.real @ supply_mva.real * step_h,
+        price.imag @ supply_mva.imag * step_h,
+        life_h @ problem.aging.units.cost_per_h,
+        wear_cost(can, np.where(can.step < steps, solution.schedule, 0)),
+    )
+    figures = {
+        "hours": steps * step_h,
+        **dict(zip(COSTS, costs, strict=True)),
+        "total": sum(costs),
+        "stored_gain_kwh": day.stored_gain_kwh,
+        "mean_price_per_mwh": price.real.mean(),
+        "loss_of_life_h": life_h.sum(),
+        "substation_kwh": supply_mva.real.sum() * step_h * KW_PER_MW,
+        "losses_kwh": physics.loss_mw[:, :steps].sum() * step_h * KW_PER_MW,
+        "peak_kw": supply_mva.real.max() * KW_PER_MW,
+        "violations": sum(each.step < steps and not each.allowed for each in run.violations),
+        "iterations": solution.iterations,
+        "solve_seconds": run.solve_seconds,
+    }
+    row = {
+        "status": solution.status,
+        "message": solution.message,
+        **{name: float(figures[name]) for name in _FIGURES},
+        "warnings": "\n".join((*run.warnings, *solution.warnings)),
+    }
+    return pd.DataFrame([row])
+
+
+def _transformers(day: SolvedDay) -> pd.DataFrame:
+    run, steps = day.solved.run, day.steps
+    physics, units = run.physics, run.problem.aging.units
+    return pd.DataFrame(
+        {
+            "transformer": run.transformer_names,
+            "loss_of_life_h": physics.aging_factor[:, :steps].sum(axis=1) * run.problem.step_h,
+            "peak_hot_spot_c": physics.hot_spot_c[:, :steps].max(axis=1),
+            "peak_loading_pu": physics.loading_pu[units.branch, :steps].max(axis=1),
+        }
+    )
+
+
+def _bus_prices(day: SolvedDay) -> pd.DataFrame:
+    """Statistics over the steps, and the mean of each component of the P price."""
+    run = day.solved.run
+    components = run.node_prices[:, :, : day.steps]
+    total = components.sum(axis=0)
+    statistics = {
+        f"{power}_{name}": getattr(price, name)(axis=1)
+        for power, price in (("p", total.real), ("q", total.imag))
+        for name in ("mean", "std", "min", "max")
+    }
+    means = dict(zip(PRICE_PARTS, components.real.mean(axis=2), strict=True))
+    return pd.DataFrame({**run.node_labels, **statistics, **means})

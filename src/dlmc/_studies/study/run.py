@@ -1,0 +1,159 @@
+"""From a study file to its output folder."""
+
+import time
+from collections.abc import Mapping
+from copy import deepcopy
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dlmc._api.saving import REPORT_FILE
+from dlmc._case.findings import Findings
+from dlmc._readers.case_folder import path_beside
+from dlmc._report.study_page import study_page
+from dlmc._results.csv_files import write_csv
+from dlmc._results.folder import SUMMARY_FILE, write_summary
+from dlmc._results.staging import OutputFolder
+from dlmc._results.study_tables import STUDY_TABLES
+from dlmc._studies.study.identity import identity_of
+from dlmc._studies.study.ledger import DayProgress, Ledger
+from dlmc._studies.study.preparation import Plan, prepare
+from dlmc._studies.study.store import Store
+from dlmc._studies.study.study_file import read_study_file
+from dlmc._studies.study.summary import summarize
+from dlmc._studies.study.task import run_task
+
+
+class Study:
+    """What `dlmc.study` found. Each table is a copy of the CSV file of the same name."""
+
+    __slots__ = ("_folder", "_summary", "_tables")
+
+    def __init__(
+        self, folder: Path, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]
+    ) -> None:
+        self._folder, self._summary, self._tables = folder, summary, tables
+
+    @property
+    def folder(self) -> Path:
+        return self._folder
+
+    @property
+    def status(self) -> str:
+        """`optimal`, `evaluated`, `infeasible`, or `incomplete` if a day failed."""
+        return str(self._summary["status"])
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return deepcopy(self._summary)
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        return self._tables["costs"].copy()
+
+    @property
+    def months(self) -> pd.DataFrame:
+        return self._tables["months"].copy()
+
+    @property
+    def transformers(self) -> pd.DataFrame:
+        return self._tables["transformers"].copy()
+
+    @property
+    def bus_prices(self) -> pd.DataFrame:
+        return self._tables["bus_prices"].copy()
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self._tables["failures"].copy()
+
+    def __repr__(self) -> str:
+        return f"<Study {self._summary['name']!r}: {self.status}>"
+
+
+def study(
+    file: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    serial: bool = False,
+    restart: bool = False,
+    report: bool = True,
+    progress: DayProgress | None = None,
+) -> Study:
+    """Run the days of a study file that are not yet in its output folder, and sum up all.
+
+    Args:
+        file: The study's TOML file.
+        out: The output folder, in place of the file's `out` or of `dlmc-` and the file's name.
+        scheduler: The address of a Dask scheduler, in place of a cluster on this machine.
+        workers: How many processes that cluster has. Without it, one for each processor.
+        serial: Run in this process, without Dask.
+        restart: Discard the days that the folder holds.
+        report: Whether to write report.html.
+        progress: Called with the number of days that are done, and the number of all.
+
+    Raises:
+        InputError: For bad input, and for a folder that holds the results of other inputs.
+    """
+    began = time.perf_counter()
+    _check_arguments(scheduler, workers, serial)
+    plan = prepare(read_study_file(Path(file).expanduser()))
+    output = _output_folder(plan, out)
+    output.check([SUMMARY_FILE, *(f"{name}.csv" for name in STUDY_TABLES), *[REPORT_FILE] * report])
+    store = Store(output.path, identity_of(plan))
+    store.open(restart=restart)
+    ledger = Ledger(plan, store, progress or (lambda done, total: None))
+    if ledger.ready:
+        with output.staged():
+            pass  # an earlier summary must not stand beside days that it does not count
+    if ledger.ready and not serial:
+        from dlmc._studies.study.cluster import run_on_cluster
+
+        run_on_cluster(ledger, plan.variants, scheduler, workers)
+    while ledger.ready:
+        task = ledger.take()
+        ledger.finish(task, run_task(plan.variants[task.key], task))
+
+    summary, tables = summarize(plan, store)
+    summary["days"]["resumed"] = ledger.resumed
+    summary["run_seconds"] = time.perf_counter() - began
+    with output.staged() as folder:
+        write_summary(summary, folder)
+        for name, table in tables.items():
+            write_csv(table, folder / f"{name}.csv")
+        if report:
+            (folder / REPORT_FILE).write_text(study_page(summary, tables), encoding="utf-8")
+    return Study(output.path, summary, tables)
+
+
+def _check_arguments(scheduler: str | None, workers: int | None, serial: bool) -> None:
+    findings = Findings()
+    ways = {"scheduler": scheduler is not None, "workers": workers is not None, "serial": serial}
+    if len(chosen := [way for way, is_chosen in ways.items() if is_chosen]) > 1:
+        findings.reject(f"{' and '.join(chosen)} cannot be combined.", "Choose one.")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        findings.reject(f"workers is {workers!r}.", "Give a whole number, at least 1.")
+    if scheduler is not None and not str(scheduler).strip():
+        findings.reject("scheduler is empty.", "Give an address, or leave it out.")
+    needed = {"pyarrow": "pyarrow"} | ({} if serial else {"distributed": '"dask[distributed]"'})
+    if missing := [package for module, package in needed.items() if find_spec(module) is None]:
+        findings.reject(
+            "A study needs packages that are not installed.",
+            f'Run `pip install {" ".join(missing)}`, or in a checkout `pip install ".[study]"`.',
+        )
+    findings.raise_problems()
+
+
+def _output_folder(plan: Plan, out: str | PathLike[str] | None) -> OutputFolder:
+    path, stated = plan.file.path, plan.file.settings.out
+    if out is None:
+        out = f"dlmc-{path.stem}" if stated is None else path_beside(path, stated)
+    read = {file for variant in plan.variants.values() for file in variant.template.inputs.files}
+    folders = {file.parent for file in (path, *read) if file.suffix.lower() == ".toml"}
+    return OutputFolder(Path(out).expanduser(), [path, *read, *folders])

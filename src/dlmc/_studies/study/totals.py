@@ -1,0 +1,114 @@
+"""Sums up the days of one variant. Only those that every mode solved are counted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from dlmc._core.arrays import KW_PER_MW
+from dlmc._results.study_tables import COSTS
+from dlmc._studies.study.day_tables import BUS_PRICES, DAYS, SOLVED, TRANSFORMERS
+from dlmc._studies.study.running_totals import AgingTotals, PriceTotals, WarningTotals
+from dlmc._studies.study.store import Store
+from dlmc._studies.study.variant import Variant
+
+HOURS_PER_YEAR = 8760
+_LEAST_MANAGED_FIRST = ("bau", "tou", "pq-opt", "full-opt")
+_SUMMED = ["hours", *COSTS, "total", "stored_gain_kwh", "loss_of_life_h"]
+
+
+def ranked(modes: Sequence[str]) -> list[str]:
+    """Savings are measured from the first."""
+    return [mode for mode in _LEAST_MANAGED_FIRST if mode in modes]
+
+
+@dataclass
+class Totals:
+    variant: Variant
+    days: int = 0
+    infeasible_days: int = 0
+    months: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The sums of each, with a row for each mode."""
+    aging: AgingTotals = field(default_factory=AgingTotals)
+    prices: PriceTotals = field(default_factory=PriceTotals)
+    warnings: WarningTotals = field(default_factory=WarningTotals)
+    failures: list[dict[str, object]] = field(default_factory=list)
+
+    def add(self, store: Store, day: date) -> None:
+        key = self.variant.key
+        rows = store.read(DAYS, key, day)
+        failed = rows[~rows["status"].isin(SOLVED)]
+        for mode, status, cause in failed[["mode", "status", "message"]].to_numpy():
+            self.failures.append(
+                {"mode": mode, "date": str(day), "status": status, "message": cause}
+            )
+        if len(failed):
+            return
+        self.days += 1
+        for text in dict.fromkeys("\n".join(rows["warnings"]).split("\n")):
+            if text:
+                self.warnings.add(text, day)
+        self._add_costs(rows, f"{day:%Y-%m}")
+        if len(self.variant.template.grid.transformers):
+            self.aging.add(store.read(TRANSFORMERS, key, day))
+        # The congestion prices of an infeasible day are the penalty's, and no marginal cost.
+        if (rows["status"] == "infeasible").any():
+            self.infeasible_days += 1
+        else:
+            self.prices.add(store.read(BUS_PRICES, key, day), rows["hours"].iloc[0])
+
+    def _add_costs(self, rows: pd.DataFrame, month: str) -> None:
+        sums = rows[_SUMMED].assign(
+            days=1,
+            days_with_violations=(rows["violations"] > 0).astype(int),
+            price_hours=rows["mean_price_per_mwh"] * rows["hours"],
+        )
+        self.months[month] = sums.set_axis(pd.Index(rows["mode"])) + self.months.get(month, 0)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of STUDY_TABLES that have rows, without the variant's key."""
+        tables = {"failures": pd.DataFrame(self.failures), "bus_prices": self.prices.table}
+        if self.months:
+            months = self._settled_months()
+            sums = months.drop(columns="month").groupby("mode", sort=False).sum()
+            transformers = self._transformers(sums["hours"].iloc[0])
+            costs = self._costs(sums, transformers)
+            tables |= {"months": months, "costs": costs, "transformers": transformers}
+        return {name: table for name, table in tables.items() if len(table)}
+
+    def _settled_months(self) -> pd.DataFrame:
+        """Energy that the devices gained or lost over the days is paid for, at one mean price.
+
+        With one price, what a day hands on cancels against what the next takes over.
+        """
+        modes = ranked(self.variant.study.modes)
+        by_mode = {month: sums.loc[modes] for month, sums in self.months.items()}
+        months = pd.concat(by_mode, names=["month", "mode"]).reset_index()
+        price_per_kwh = months["price_hours"].sum() / months["hours"].sum() / KW_PER_MW
+        months["stored_energy"] = -months["stored_gain_kwh"] * price_per_kwh
+        months["total"] += months["stored_energy"]
+        months["saving"] = months.groupby("month")["total"].transform("first") - months["total"]
+        return months
+
+    def _transformers(self, hours: float) -> pd.DataFrame:
+        if self.aging.table is None:
+            return pd.DataFrame({"mode": [], "years_left": []})
+        plates = self.variant.template.grid.transformers.set_index("transformer")
+        table = self.aging.table.join(plates[["kva", "replacement_cost", "life_h"]], "transformer")
+        yearly_h = table["loss_of_life_h"] * (HOURS_PER_YEAR / hours)
+        years_left = (1 - self.variant.study.life_used) * table["life_h"] / yearly_h
+        table = table.assign(days=self.days, yearly_loss_of_life_h=yearly_h, years_left=years_left)
+        return table.sort_values("years_left", kind="stable")
+
+    def _costs(self, sums: pd.DataFrame, transformers: pd.DataFrame) -> pd.DataFrame:
+        due = transformers["mode"][transformers["years_left"] < self.variant.study.planning_years]
+        counts = np.array([(due == mode).sum() for mode in sums.index])
+        yearly = {
+            f"yearly_{name}": sums[name] * (HOURS_PER_YEAR / sums["hours"])
+            for name in ("total", "saving", "loss_of_life_h")
+        }
+        return sums.assign(
+            **yearly, replacements_due=counts, replacements_deferred=counts[0] - counts
+        ).reset_index()
