@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array, kron
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import splu, spsolve
 
 from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._methods.socp.radial import Flow, Radial
@@ -13,7 +13,8 @@ class LinearFlow:
 
     def __init__(self, feeder: Radial, flow: Flow) -> None:
         self._shape = (len(Flow._fields), *feeder.load_mva.shape)
-        self._factors = splu(_jacobian(feeder, feeder.physical(flow)).tocsc())
+        self._jacobian = _jacobian(feeder, feeder.physical(flow))
+        self._transposed = splu(self._jacobian.T.tocsc())
 
     def marginal_cost(self, gradient: Flow) -> ComplexArray:
         """(buses, steps) Σ gradient · ∂(P, Q, l, v)/∂p at each bus, plus j times that for q.
@@ -21,7 +22,7 @@ class LinearFlow:
         The paper solves one system per bus and step. The transposed system gives all their sums.
         """
         seed = np.stack([np.broadcast_to(part, self._shape[1:]) for part in gradient])
-        adjoint = self._factors.solve(seed.ravel(), trans="T").reshape(self._shape)
+        adjoint = self._transposed.solve(seed.ravel()).reshape(self._shape)
         return np.asarray(adjoint[0] + 1j * adjoint[1])
 
     def response(self, node: int) -> tuple[Flow, Flow]:
@@ -30,7 +31,7 @@ class LinearFlow:
         def to_balance(index: int) -> Flow:
             demand = np.zeros(self._shape)
             demand[index, node] = 1
-            return Flow(*self._factors.solve(demand.ravel()).reshape(self._shape))
+            return Flow(*spsolve(self._jacobian, demand.ravel()).reshape(self._shape))
 
         return to_balance(0), to_balance(1)
 
@@ -49,7 +50,12 @@ def _jacobian(feeder: Radial, flow: Flow) -> csr_array:
     net = enters - each_step(feeder.leaves)
     real_balance = [net, None, -enters @ times(z.real), times(-y.real)]
     reactive_balance = [None, net, -enters @ times(z.imag), times(y.imag)]
-    voltage_drop = [times(2 * z.real), times(2 * z.imag), times(-(abs(z) ** 2)), enters.T - taps]
+    voltage_drop = [
+        times(2 * z.real),
+        times(2 * z.imag),
+        -times((z * z.conj()).real),
+        enters.T - taps,
+    ]
     current = [
         times(-2 * flow.real),
         times(-2 * flow.reactive),

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from dlmc._core.arrays import ComplexArray
+from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._methods.socp.family import Constraint, Expression, Family, flat, is_zero, variable
 from dlmc._methods.socp.radial import Flow, Radial
 
@@ -27,13 +27,18 @@ def power_balance(
     """P_ij − r·l_ij = Σ P_jk + p_j + g·v_j, and likewise for Q. The duals are the DLMCs."""
     bus_size = (feeder.enters + feeder.leaves) @ feeder.size_mva
 
-    def balance(sent: Expression, demand: Expression, part: str) -> Family:
-        lost = cp.multiply(getattr(feeder.impedance, part), flow.current_sq)
-        shunted = cp.multiply(getattr(feeder.shunt.conj(), part), flow.voltage_sq)
-        needed = feeder.leaves @ sent + getattr(feeder.load_mva, part) + demand + shunted
-        return is_zero(needed - feeder.enters @ (sent - lost), bus_size)
+    def balance(
+        sent: Expression, demand: Expression, series: FloatArray, shunt: FloatArray
+    ) -> Family:
+        arriving = feeder.enters @ (sent - cp.multiply(series, flow.current_sq))
+        needed = feeder.leaves @ sent + demand + cp.multiply(shunt, flow.voltage_sq)
+        return is_zero(needed - arriving, bus_size)
 
-    return balance(flow.real, device_mw, "real"), balance(flow.reactive, device_mvar, "imag")
+    load, z, y = feeder.load_mva, feeder.impedance, feeder.shunt
+    return (
+        balance(flow.real, load.real + device_mw, z.real, y.real),
+        balance(flow.reactive, load.imag + device_mvar, z.imag, -y.imag),
+    )
 
 
 def voltage_drop(feeder: Radial, flow: Flow) -> Constraint:

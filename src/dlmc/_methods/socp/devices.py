@@ -131,13 +131,11 @@ def stored_energy(
     families = [is_zero(stored - (start - limits.drain_mwh + gained), size)]
 
     least, most = limits.stored_min_mwh, limits.stored_max_mwh
-    for rule, excess, applies in (
-        (is_zero, lambda at: stored[at] - most[at], least == most),
-        (at_most_zero, lambda at: stored[at] - most[at], (least < most) & np.isfinite(most)),
-        (at_most_zero, lambda at: least[at] - stored[at], (least < most) & np.isfinite(least)),
-    ):
-        if (at := np.flatnonzero(applies)).size:
-            families.append(rule(excess(at), size[at]))
+    if (at := np.flatnonzero(least == most)).size:
+        families.append(is_zero(stored[at] - most[at], size[at]))
+    for sign, bound in ((1, most), (-1, least)):
+        if (at := np.flatnonzero((least < most) & np.isfinite(bound))).size:
+            families.append(at_most_zero(sign * (stored[at] - bound[at]), size[at]))
     return [family.constraint for family in families]
 
 

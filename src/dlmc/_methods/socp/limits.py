@@ -38,7 +38,7 @@ class LimitBlock:
     @property
     def values(self) -> FloatArray:
         """(rows, steps) The magnitudes that are limited."""
-        return np.sqrt(np.maximum(self._squares.value, 0))
+        return np.asarray(np.sqrt(np.maximum(self._squares.value, 0)))
 
     @property
     def duals(self) -> FloatArray:

@@ -166,9 +166,10 @@ def solve_program(program: Program, solver: Solver) -> Answer | None:
         *branch_flow.current_cone(feeder, flow),
         *limits.constraints,
     ]
-    for block in filter(None, (devices, thermal)):
-        cost += block.cost
-        constraints += block.constraints
+    for block in (devices, thermal):
+        if block is not None:
+            cost += block.cost
+            constraints += block.constraints
     penalties = problem.limits.penalty_per_pu_h * limits.excess_pu
     penalties += program.loss_cost * cp.sum(abs(feeder.impedance[:, 0]) @ flow.current_sq)
     total, size = cost + step_h * penalties, program.cost_size
@@ -177,7 +178,7 @@ def solve_program(program: Program, solver: Solver) -> Answer | None:
 
     rows, per_hour = program.limits, limits.duals / step_h
     duals = Duals(
-        balance=(real.dual + 1j * reactive.dual) / step_h,
+        balance=np.asarray(real.dual + 1j * reactive.dual, np.complex128) / step_h,
         voltage=per_hour[rows.voltage_rows],
         ampacity=per_hour[rows.ampacity_rows],
     )

@@ -97,7 +97,7 @@ def radial_feeder(problem: Problem) -> Radial:
     taps = csr_array(diags_array(ratio**-2) @ leaves.T)
 
     shunt = _shunts(network)
-    load_mva = incidence(network.loads.leg_node, count) @ network.loads.power_mva
+    load_mva = np.asarray(incidence(network.loads.leg_node, count) @ network.loads.power_mva)
     site_node = np.array([legs[0].node for legs in problem.site_connections], np.int64)
     demand_mva = abs(load_mva) + abs(shunt) + _device_ratings(problem, site_node)
     size_mva = abs(spsolve((enters - leaves).tocsc(), demand_mva.max(axis=1)))
