@@ -48,7 +48,8 @@ class Result(Record):
         Of the feeder: `price_range`, `demand`, `ranking`. At a `time`: `p_map`, `q_map`,
         `voltage_map`, `hot_spot_map`. Of a `bus`: `p_dlmc`, `q_dlmc`, `p_degradation`,
         `q_degradation`, `voltage`. Of a `transformer`: `temperatures`, `loading`, `p_schedules`,
-        `q_schedules`. By default they show the dearest bus and time, and the unit that ages most.
+        `q_schedules`. By default they show the bus and time at which the P-DLMC is furthest from
+        the substation price, and the transformer that ages most.
         """
         return result_figure(self, name, Choice(bus, phase, transformer, time))
 

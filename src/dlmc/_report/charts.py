@@ -21,6 +21,7 @@ from dlmc._report.style import (
     DEVICES,
     INK,
     MODES,
+    MUTED,
     Figure,
     Look,
     Trace,
@@ -29,6 +30,7 @@ from dlmc._report.style import (
 from dlmc._report.wording import RATED_HOT_SPOT_C, price_unit
 
 _TOTAL = Look("Total", INK)
+_LIMITS = Look("Limit", MUTED, "dash")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,6 @@ def result_charts(scene: Scene) -> dict[str, Chart]:
         "pu of rated current",
         [_curve("loading_pu", Look("Load", INK))],
         shapes=[threshold(1, "Rating")],
-        showlegend=False,
     )
     return {
         **{f"{power}_dlmc": _components(scene, power) for power in "pq"},
@@ -140,19 +141,25 @@ def _components(scene: Scene, power: str) -> Chart:
 
 def _prices_by_mode(scene: Scene, power: str) -> Chart:
     totals = np.array([scene.shown(day, f"{power}_total") for day in scene.days.values()])
-    ranges = axis_ranges(totals.min(axis=0), totals.max(axis=0))
+    # One mode may be off the scale all day, but not the main one.
+    usual = np.maximum(np.median(np.abs(totals), axis=0), np.abs(totals[-1]))
+    ranges = axis_ranges(totals.min(axis=0), totals.max(axis=0), usual)
     traces = _by_mode(scene, f"{power}_total")
     figure = over_time(scene, f"{power.upper()}-DLMC", price_unit(scene.currency, power), traces)
     return Chart("bus", figure, dict.fromkeys(scene.days, ranges))
 
 
 def _degradation(scene: Scene, power: str) -> Chart:
-    title, unit = f"Degradation in {power.upper()}-DLMC", price_unit(scene.currency, power)
+    title, unit = f"{power.upper()} degradation", price_unit(scene.currency, power)
     return Chart("bus", over_time(scene, title, unit, _stack(power, DEGRADATION_PARTS)))
 
 
 def _voltage(scene: Scene, traces: list[Trace]) -> Chart:
-    return Chart("bus", over_time(scene, "Voltage", "pu", traces, showlegend=len(traces) > 1))
+    limits = [
+        _curve("v_max_pu", _LIMITS, width=1),
+        _curve("v_min_pu", _LIMITS, width=1, showlegend=False),
+    ]
+    return Chart("bus", over_time(scene, "Voltage", "pu", [*traces, *limits]))
 
 
 def _temperatures(scene: Scene, title: str, traces: list[Trace]) -> Chart:

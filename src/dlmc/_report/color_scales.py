@@ -8,6 +8,7 @@ from dlmc._core.arrays import FloatArray, IntArray
 
 _BLUES = ("#08306b", "#2166ac", "#4393c3", "#7db8d9", "#b5d7e8")
 _REDS = ("#fbd3ae", "#f7a868", "#e8702f", "#bf2f1c", "#67001f")
+CHEAPER, DEARER = _BLUES[1], _REDS[-2]
 _NEUTRAL = "#dcdfe3"
 _DIVERGING = (*_BLUES, _NEUTRAL, *_REDS)
 _LADDER = np.outer(10.0 ** np.arange(-2, 12), (1, 2, 5)).ravel().round(2)

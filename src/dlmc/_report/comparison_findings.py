@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from dlmc._report.day import Day, Scene
-from dlmc._report.findings import aging, dearest_power
+from dlmc._report.findings import aging, dearest_power, limits_tile
 from dlmc._report.page import Tile
 from dlmc._report.style import MODES
 from dlmc._report.wording import number, price_unit
@@ -18,10 +18,13 @@ def tiles(scene: Scene) -> Iterator[Tile]:
     ours, theirs = _figures(scene.main), _figures(scene.days[mode])
     units = {"Cost": currency, "Transformer life lost": "h", "Hottest transformer": "°C"}
     units["Highest P-DLMC"] = price_unit(currency, "p")
+    main, other = MODES[scene.main_mode].label, MODES[mode].label
     for label, value in ours.items():
-        alarming = label == "Broken limits" and value != "0"
-        note = f"under {MODES[scene.main_mode].label}; {theirs[label]} under {MODES[mode].label}"
-        yield Tile(label, value, units.get(label, ""), note, alarming)
+        yield Tile(f"{label}, {main}", value, units[label], f"{theirs[label]} under {other}")
+    tile = limits_tile(
+        scene.main, f"{scene.days[mode].summary['limits']['broken']:,} under {other}"
+    )
+    yield tile._replace(label=f"{tile.label}, {main}")
 
 
 def sentences(scene: Scene, rows: Rows) -> Iterator[str]:
@@ -50,7 +53,6 @@ def _figures(day: Day) -> dict[str, str]:
         figures["Transformer life lost"] = number(day.summary["loss_of_life_h"])
         figures["Hottest transformer"] = number(day.transformers["peak_hot_spot_c"].max(), 1)
     figures["Highest P-DLMC"] = number(day.series["p_total"].max())
-    figures["Broken limits"] = f"{day.summary['limits']['broken']:,}"
     return figures
 
 

@@ -15,7 +15,7 @@ def over_time(scene: Scene, title: str, unit: str, traces: Sequence[Trace], **mo
         traces = [trace | {"mode": "markers"} if "mode" in trace else trace for trace in traces]
     layout = {
         "xaxis": scene.timeline.axis(),
-        "yaxis": axis(unit, exponentformat="none"),
+        "yaxis": axis(unit, exponentformat="none", separatethousands=True),
         "hovermode": "x unified",
         "showlegend": True,
         "bargap": 0.12 if len(scene.timeline.shown) <= MOST_SEPARATE_BARS else 0,
@@ -51,4 +51,4 @@ def threshold(level: float, text: str) -> dict[str, Any]:
 
 
 def _named(look: Look, decimals: int) -> Trace:
-    return {"name": look.label, "hovertemplate": f"%{{y:,.{decimals}f}}"}
+    return {"name": look.label, "legendgroup": look.label, "hovertemplate": f"%{{y:,.{decimals}f}}"}

@@ -22,7 +22,8 @@ PRICE_DECIMALS = 2
 DECIMALS = {
     **{f"{power}_{name}": PRICE_DECIMALS for power in "pq" for name in ("total", *COMPONENTS)},
     **{f"{power}_{part}": 3 for power in "pq" for part in DEGRADATION_PARTS},
-    **{"v_pu": 4, "loading_pu": 3, "top_oil_c": 1, "hot_spot_c": 1, "p_kw": 2, "q_kvar": 2},
+    **dict.fromkeys(("v_pu", "v_min_pu", "v_max_pu"), 4),
+    **{"loading_pu": 3, "top_oil_c": 1, "hot_spot_c": 1, "p_kw": 2, "q_kvar": 2},
 }
 
 
@@ -49,13 +50,16 @@ class Day:
             ("", record.voltages),
         ):
             grids |= self._grids(table, places.nodes_of(table), len(places.node_bus), prefix)
+        for name, limit in places.voltage_limits_pu.items():
+            grids[name] = np.broadcast_to(limit, grids["v_pu"].shape)
         return grids
 
     @cached_property
     def transformers(self) -> pd.DataFrame:
         """The table `feeder_transformers`, in the order of `places.transformers`."""
-        table = self.record.feeder_transformers.set_index("transformer")
-        return table.loc[self.places.transformers].reset_index()
+        table = self.record.feeder_transformers
+        rows = rows_in(pd.Index(table["transformer"]), pd.Series(self.places.transformers))
+        return table.take(rows).reset_index(drop=True)
 
     @cached_property
     def ranking(self) -> IntArray:
@@ -65,14 +69,6 @@ class Day:
     @cached_property
     def schedules(self) -> Schedules:
         return schedules_behind(self.record.schedules, self.times, self.places)
-
-    @property
-    def dearest(self) -> tuple[int, int]:
-        """The step and the node of the highest P-DLMC."""
-        return self.step_and_node(self.series["p_total"].argmax())
-
-    def step_and_node(self, cell: int | np.intp) -> tuple[int, int]:
-        return divmod(int(cell), len(self.places.node_bus))
 
     def _grids(self, table: pd.DataFrame, element: IntArray, count: int, prefix: str = "") -> Grids:
         """Rows may come in any order, since a stored table may have been sorted."""
@@ -110,12 +106,21 @@ class Scene:
         return str(self.main.summary["currency"])
 
     @property
-    def dearest(self) -> tuple[int, int]:
-        """The step and the node of the highest P-DLMC in any mode."""
-        return max(self.days.values(), key=lambda day: day.series["p_total"].max()).dearest
+    def focus(self) -> tuple[int, int]:
+        """The shown step and the node where the P-DLMC is furthest from the substation price."""
+        return highest_cell(np.abs(self.markups(self.main, "p")))
+
+    def markups(self, day: Day, power: str) -> FloatArray:
+        return self.shown(day, f"{power}_total") - self.shown(day, f"{power}_substation")
 
     def shown(self, day: Day, series: str) -> FloatArray:
         return day.series[series][self.timeline.shown]
+
+
+def highest_cell(grid: FloatArray) -> tuple[int, int]:
+    """The step and the element of the highest value."""
+    step, element = np.unravel_index(grid.argmax(), grid.shape)
+    return int(step), int(element)
 
 
 def scene_of(records: Mapping[str, Record], most_node_steps: int | None = None) -> Scene:

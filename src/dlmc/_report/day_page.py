@@ -69,7 +69,8 @@ def _page(
 ) -> str:
     day, first = scene.main, scene.timeline.times[0]
     start = f"{first:%A} {first.day} {first:%B %Y}"
-    span = f"{findings.horizon_h(day):g} h from {first:%H:%M %Z}"
+    offset = first.isoformat()[-6:].replace("-", "−")
+    span = f"{findings.horizon_h(day):g} h from {first:%H:%M} (UTC{offset})"
     steps = f"{scene.timeline.step_minutes}-minute steps"
     return render_page(
         "day.html",

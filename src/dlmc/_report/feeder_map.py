@@ -8,8 +8,7 @@ from dlmc._core.arrays import FloatArray, IntArray
 from dlmc._report.color_scales import Scale
 from dlmc._report.geometry import Geometry
 from dlmc._report.style import INK, MUTED, WIRE, Figure, Trace, figure, literal
-
-_MANY_BUSES = 1500
+from dlmc._report.tree import ROOT
 
 
 def feeder_map(
@@ -43,14 +42,15 @@ def feeder_map(
 
 def blank_map(geometry: Geometry, title: str) -> Figure:
     """The branches and the sources."""
-    gaps = np.full((len(geometry.links), 1), complex(np.nan, np.nan))
-    path = np.hstack([geometry.position[geometry.links], gaps]).ravel()
+    path = np.where(
+        geometry.walk == ROOT, complex(np.nan, np.nan), geometry.position[geometry.walk]
+    )
     source = geometry.position[geometry.sources]
     branches = {
         "x": path.real,
         "y": path.imag,
         "mode": "lines",
-        "line": {"color": WIRE, "width": 1},
+        "line": {"color": WIRE, "width": 1, "simplify": False},
     }
     sources = {
         "x": source.real,
@@ -62,9 +62,17 @@ def blank_map(geometry: Geometry, title: str) -> Figure:
         "marker": {"symbol": "square-open", "size": 15, "color": INK, "line": {"width": 1.5}},
         "cliponaxis": False,
     }
+    # Unseen corners keep the view still while markers change their size.
+    x, y = geometry.position.real, geometry.position.imag
+    frame = {
+        "x": [x.min(), x.max()],
+        "y": [y.min(), y.max()],
+        "mode": "markers",
+        "marker": {"size": 30, "opacity": 0},
+    }
     return figure(
         title,
-        [{"type": "scatter", "hoverinfo": "skip", **trace} for trace in (branches, sources)],
+        [{"type": "scatter", "hoverinfo": "skip", **trace} for trace in (branches, sources, frame)],
         xaxis={"visible": False},
         yaxis={"visible": False, **({"scaleanchor": "x"} if geometry.to_scale else {})},
         showlegend=False,
@@ -92,7 +100,7 @@ def blank_markers(geometry: Geometry, scale: Scale, unit: str) -> Trace:
         "cmax": count - 0.5,
         "colorbar": legend,
         "opacity": 1,
-        "line": {"color": "rgba(27,36,48,0.35)", "width": 0 if _is_crowded(geometry) else 0.6},
+        "line": {"color": "rgba(27,36,48,0.35)", "width": 0 if geometry.is_crowded else 0.6},
     }
     return {"type": "scatter", "mode": "markers", "hoverinfo": "text", "marker": marker}
 
@@ -102,7 +110,3 @@ def sizes(geometry: Geometry, scale: Scale) -> FloatArray:
     least = np.clip(120 / np.sqrt(len(geometry.buses)), 3.5, 12)
     urgency = np.abs(np.arange(len(scale.colors)) - scale.calm)
     return np.asarray(least * (1 + (urgency / max(urgency.max(), 1)) ** 4)).round(1)
-
-
-def _is_crowded(geometry: Geometry) -> bool:
-    return len(geometry.buses) > _MANY_BUSES

@@ -90,7 +90,7 @@ def _plotly(figure: Figure) -> "PlotlyFigure":
 
 
 def _node(scene: Scene, choice: Choice) -> int:
-    """Among the nodes that the choice leaves, the one with the highest P-DLMC."""
+    """Among the nodes that the choice leaves, the one furthest from the substation price."""
     choice.allow("bus", "phase")
     places, bus, phase = scene.places, choice.bus, choice.phase
     if bus is not None and BALANCED not in places.phases and "." in str(bus):
@@ -103,11 +103,11 @@ def _node(scene: Scene, choice: Choice) -> int:
     if phase is not None:
         phases = places.phases[places.node_phase[nodes]]
         if str(phase) not in phases:
-            remedy = f"Use one of: {listed(phases.unique().tolist())}."
+            remedy = f"Use one of: {listed(sorted(set(phases)))}."
             raise _refusal(f"There is no phase {quoted(phase)} there.", remedy)
         nodes = nodes[phases == str(phase)]
-    highest = np.max([day.series["p_total"].max(axis=0) for day in scene.days.values()], axis=0)
-    return int(nodes[highest[nodes].argmax()])
+    furthest = np.abs(scene.markups(scene.main, "p")).max(axis=0)
+    return int(nodes[furthest[nodes].argmax()])
 
 
 def _transformer(scene: Scene, choice: Choice) -> int:
@@ -122,9 +122,9 @@ def _transformer(scene: Scene, choice: Choice) -> int:
 def _step(scene: Scene, time: str | dt.datetime | None) -> int:
     """The step that holds a time. A clock time is on the first day, and a naive one is local."""
     if time is None:
-        return scene.dearest[0]
+        return scene.focus[0]
     timeline = scene.timeline
-    if time in timeline.names:
+    if isinstance(time, str) and time in timeline.names:
         return timeline.names.index(time)
     times, first = timeline.times, timeline.times[0]
     remedy = f"Give a time from {first.isoformat()} to {times[-1].isoformat()}."

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from dlmc._case.names import counted
-from dlmc._report.day import Day, Scene
+from dlmc._report.day import Day, Scene, highest_cell
 from dlmc._report.limits import Breach
 from dlmc._report.page import Tile
 from dlmc._report.schedules import NOUNS
@@ -18,8 +20,15 @@ MODE_MEANINGS = {
     "full-opt": "the least cost of power and transformer aging",
     "given": "a given schedule, priced as it is",
 }
+_CAUSES = {
+    "real_losses": "real losses",
+    "reactive_losses": "reactive losses",
+    "voltage": "voltage limits",
+    "ampacity": "current limits",
+    "degradation": "transformer aging",
+}
 _AGING_HORIZONS = {
-    "cyclic": "Transformer oil ends the horizon as warm as it began, as if the horizon repeated.",
+    "cyclic": "Transformer oil ends as warm as it began, as if the horizon repeated.",
     "initial": "Heat left in transformer oil at the end of the horizon is not priced.",
     "extended": "Prices count the aging that warm oil causes after the horizon; the cost does not.",
     "target": "Prices count the oil temperature at the end of the horizon; the cost does not.",
@@ -29,7 +38,7 @@ _AGING_HORIZONS = {
 def tiles(day: Day, broken: Sequence[Breach]) -> Iterator[Tile]:
     summary, prices = day.summary, day.series["p_total"]
     currency, station = summary["currency"], day.substation["price_per_mwh"]
-    energy = f"{number(summary['substation_kwh'], 0)} kWh, {number(summary['losses_kwh'], 0)} lost"
+    energy = f"{number(summary['substation_kwh'], 0)} kWh from the substation"
     yield Tile("Cost", number(summary["cost"]["total"]), currency, energy)
     if len(day.ranking):
         worth = f"worth {number(summary['cost']['degradation'])} {currency}"
@@ -38,14 +47,21 @@ def tiles(day: Day, broken: Sequence[Breach]) -> Iterator[Tile]:
         hours, peak_c = worst["loss_of_life_h"], worst["peak_hot_spot_c"]
         note = f"{number(hours)} h lost, peak {number(peak_c, 1)} °C"
         yield Tile("Worst transformer", worst["transformer"], "", note, hours > horizon_h(day))
+    decimals = 2 if np.abs(prices).max() < 1000 else 0
     yield Tile(
         f"P-DLMC, {price_unit(currency, 'p')}",
-        f"{number(prices.min())} to {number(prices.max())}",
-        note=f"substation {number(station.min())} to {number(station.max())}",
+        f"{number(prices.min(), decimals)} to {number(prices.max(), decimals)}",
+        note=f"{number(station.min())} to {number(station.max())} at the substation",
     )
     elements = len({breach.element for breach in broken})
     note = f"at {counted(elements, 'element')}" if broken else "voltages and currents all hold"
-    yield Tile("Broken limits", f"{summary['limits']['broken']:,}", "", note, bool(broken))
+    yield limits_tile(day, note)
+
+
+def limits_tile(day: Day, note: str) -> Tile:
+    limits = day.summary["limits"]
+    alarming = limits["broken"] > limits["allowed"]
+    return Tile("Broken limits", f"{limits['broken']:,}", "", note, alarming)
 
 
 def sentences(day: Day, names: Sequence[str], broken: Sequence[Breach]) -> Iterator[str]:
@@ -53,7 +69,7 @@ def sentences(day: Day, names: Sequence[str], broken: Sequence[Breach]) -> Itera
     yield _cost(day)
     if len(day.ranking):
         yield aging(day, names)
-    yield dearest_power(day, names)
+    yield " ".join((dearest_power(day, names), *_greatest_gap(day, names)))
     yield _limits(day, names, broken)
 
 
@@ -70,7 +86,7 @@ def assumptions(scene: Scene) -> Iterator[str]:
     if len(scene.places.transformers):
         yield _AGING_HORIZONS[scene.main.summary["aging_horizon"]]
         if set(scene.days) != {"full-opt"}:
-            yield "Outside Full-opt, prices include aging that the schedule did not answer to."
+            yield "Only Full-opt schedules for aging. Otherwise its price is added after the fact."
 
 
 def horizon_h(day: Day) -> float:
@@ -86,26 +102,33 @@ def aging(day: Day, names: Sequence[str]) -> str:
         f"{among} {'pass' if hot > 1 else 'passes'} {RATED_HOT_SPOT_C} °C. "
         f"{units['transformer'][worst]} ages most: it loses "
         f"{number(units['loss_of_life_h'][worst])} h of life in {horizon_h(day):g} h, and its hot "
-        f"spot peaks at {number(hot_spot_c.max(), 1)} °C at {names[hot_spot_c.argmax()]}."
+        f"spot peaks at {number(hot_spot_c.max(), 1)} °C at {names[int(hot_spot_c.argmax())]}."
     )
 
 
 def dearest_power(day: Day, names: Sequence[str]) -> str:
-    step, node = day.dearest
-    parts = {name: day.series[f"p_{name}"][step, node] for name in COMPONENTS}
+    return f"Power is dearest {_price_at(day, names, highest_cell(day.series['p_total']), 1)}"
+
+
+def _greatest_gap(day: Day, names: Sequence[str]) -> Iterator[str]:
+    markups = day.series["p_total"] - day.series["p_substation"]
+    cell = highest_cell(np.abs(markups))
+    if cell != highest_cell(day.series["p_total"]) and round(markups[cell], 2):
+        side, sign = ("above", 1) if markups[cell] > 0 else ("below", -1)
+        yield f"It is furthest {side} the substation price {_price_at(day, names, cell, sign)}"
+
+
+def _price_at(day: Day, names: Sequence[str], cell: tuple[int, int], sign: int) -> str:
+    """A place, a time, the price, and the component that does most to raise or lower it."""
+    parts = {name: day.series[f"p_{name}"][cell] for name in COMPONENTS}
     station = parts.pop("substation")
-    cause = max(parts, key=parts.__getitem__)
-    sentence = (
-        f"Power is dearest at bus {day.places.node_name(node)} at {names[step]}: "
-        f"{number(day.series['p_total'][step, node])} {price_unit(day.summary['currency'], 'p')}, "
-        f"against {number(station)} at the substation."
+    cause = max(parts, key=lambda name: sign * parts[name])
+    why = f", led by {_CAUSES[cause]} ({number(parts[cause], 2, '+')})"
+    return (
+        f"at bus {day.places.node_name(cell[1])} at {names[cell[0]]}: "
+        f"{number(day.series['p_total'][cell])} {price_unit(day.summary['currency'], 'p')} against "
+        f"{number(station)} at the substation{why if round(sign * parts[cause], 2) > 0 else ''}."
     )
-    if round(parts[cause], 2) <= 0:
-        return sentence
-    label = COMPONENTS[cause].label.lower() + (
-        " limits" if cause in ("voltage", "ampacity") else ""
-    )
-    return f"{sentence} The largest cause is {label}, at {number(parts[cause])}."
 
 
 def _cost(day: Day) -> str:
@@ -120,7 +143,8 @@ def _cost(day: Day) -> str:
     devices = [counted(count, *NOUNS[kind]) for kind, count in day.schedules.counts.items()]
     return (
         f"With {_and(devices) or 'no devices'}, the feeder costs {number(cost['total'])} "
-        f"{summary['currency']}{': ' if parts else ''}{_and(parts)}."
+        f"{summary['currency']}{': ' if parts else ''}{_and(parts)}. "
+        f"Losses are {number(summary['losses_kwh'], 0)} kWh."
     )
 
 
@@ -129,7 +153,9 @@ def _limits(day: Day, names: Sequence[str], broken: Sequence[Breach]) -> str:
         return "No voltage or current limit is broken."
     limits, worst = day.summary["limits"], broken[0]
     existing = f", {limits['existing']:,} of them without devices too" if limits["existing"] else ""
-    among = " of the rest" if limits["existing"] and not worst.existing else ""
+    if limits["allowed"]:
+        existing += f"; {limits['allowed']:,} are within the limits as eased"
+    among = " that the devices cause" if limits["existing"] and not worst.existing else ""
     return (
         f"Limits are broken {counted(limits['broken'], 'time')}{existing}. The worst{among} is "
         f"{worst.limit.lower()} at {worst.place} at {names[worst.step]}: "

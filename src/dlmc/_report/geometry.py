@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from dlmc._core.arrays import ComplexArray, IntArray
-from dlmc._report.tree import ROOT, Tree, spanning_tree, tidy_rows
+from dlmc._report.tree import ROOT, Tree, spanning_tree, tidy_rows, tour
 
 _ENDS = ("from_bus", "to_bus")
 _LEAST_LOCATED_SHARE = 0.2
+_MANY_BUSES = 1500
 _EXTENT = 1000.0
 _NUDGE = 0.3 * _EXTENT  # over the square root of the number of buses
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
@@ -30,6 +32,20 @@ class Geometry:
     tree: Tree
     to_scale: bool
     """Whether the positions come from coordinates."""
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.buses) > _MANY_BUSES
+
+    @cached_property
+    def walk(self) -> IntArray:
+        """The buses along a pen's way over every branch. At ROOT the pen is lifted.
+
+        Browsers draw a few long lines much faster than many short ones.
+        """
+        parent = np.array(self.tree.parent)
+        loops = self.links[(parent[self.links] != self.links[:, ::-1]).all(axis=1)]
+        return np.append(tour(self.tree), np.insert(loops, 2, ROOT, axis=1))
 
 
 def lay_out(buses: pd.DataFrame, branches: pd.DataFrame, sources: Sequence[str]) -> Geometry:

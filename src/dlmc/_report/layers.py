@@ -7,7 +7,7 @@ import numpy as np
 
 from dlmc._core.arrays import FloatArray, IntArray
 from dlmc._report.color_scales import HOT_SPOT_SCALE, VOLTAGE_SCALE, Scale, markup_scale
-from dlmc._report.day import DECIMALS, Day, Scene
+from dlmc._report.day import DECIMALS, Scene
 from dlmc._report.feeder_map import feeder_map
 from dlmc._report.style import Figure
 from dlmc._report.wording import number, price_unit
@@ -50,7 +50,7 @@ def layer_map(layer: Layer, scene: Scene, step: int, phase: int | None) -> Figur
         names = places.transformers.tolist()
     else:
         shown = _nodes(scene, np.abs(values - base - layer.normal), phase)
-        buses, names = places.node_bus[shown], [places.node_name(node) for node in shown]
+        buses, names = places.node_bus[shown], list(map(places.node_name, shown.tolist()))
     labels = [
         f"{name}\n{number(value, DECIMALS[layer.series])} {layer.unit}"
         for name, value in zip(names, values[shown], strict=True)
@@ -72,15 +72,11 @@ def _nodes(scene: Scene, extremity: FloatArray, phase: int | None) -> IntArray:
     bus = scene.places.node_bus
     if phase is not None:
         return np.flatnonzero(scene.places.node_phase == phase)
-    return np.lexsort((-extremity, bus))[np.diff(bus, prepend=-1) > 0]
+    order = np.lexsort((-extremity, bus))
+    return order[np.diff(bus[order], prepend=-1) > 0]
 
 
 def _price_layer(scene: Scene, power: str) -> Layer:
-    total, base = f"{power}_total", f"{power}_substation"
-
-    def markups(day: Day) -> FloatArray:
-        return scene.shown(day, total) - scene.shown(day, base)
-
-    scale = markup_scale(np.array([markups(day) for day in scene.days.values()]))
+    scale = markup_scale(np.array([scene.markups(day, power) for day in scene.days.values()]))
     unit = price_unit(scene.currency, power)
-    return Layer(f"{power.upper()}-DLMC", total, unit, scale, base=base)
+    return Layer(f"{power.upper()}-DLMC", f"{power}_total", unit, scale, base=f"{power}_substation")

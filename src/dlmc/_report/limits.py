@@ -40,7 +40,7 @@ def breaches(day: Day) -> list[Breach]:
     table["excess"] = (table["value"] - table["bound"]).abs()
     table["steps"] = table.groupby(keys)["time"].transform("nunique")
     worst = table.sort_values(["existing", "excess"], ascending=[True, False]).drop_duplicates(keys)
-    ends = day.record.feeder_branches.set_index("branch")["to_bus"]
+    ends = day.places.branches.set_index("branch")["to_bus"]
     bus = np.where(worst["limit"] == "ampacity", worst["element"].map(ends), worst["element"])
     columns = (
         worst["element"],

@@ -6,10 +6,22 @@ from typing import Any
 import numpy as np
 
 from dlmc._core.arrays import FloatArray
+from dlmc._report.color_scales import CHEAPER, DEARER
 from dlmc._report.curves import bars, line, over_time
 from dlmc._report.day import PRICE_DECIMALS, Day, Scene
 from dlmc._report.spikes import axis_ranges, cut_spikes
-from dlmc._report.style import AGING, DEVICES, INK, MODES, MUTED, Figure, Look, Trace, bar_chart
+from dlmc._report.style import (
+    AGING,
+    DEVICES,
+    INK,
+    MODES,
+    MUTED,
+    Figure,
+    Look,
+    Trace,
+    axis,
+    bar_chart,
+)
 from dlmc._report.wording import price_unit
 
 _MOST_RANKED = 15
@@ -17,15 +29,19 @@ _MOST_RANKED = 15
 
 def price_range(scene: Scene, day: Day) -> Figure:
     prices = scene.shown(day, "p_total")
-    lowest, highest = prices.min(axis=1), prices.max(axis=1)
-    band = {"fill": "tonexty", "fillcolor": "rgba(191,47,28,0.1)"}
+    lowest, low, high, highest = np.percentile(prices, [0, 5, 95, 100], axis=1)
+    band: Trace = {"width": 0, "legendgroup": "band"}
+    fill: Trace = {"fill": "tonexty", "fillcolor": "rgba(91,102,117,0.18)"}
     curves = [
-        (line(Look("Cheapest bus", "#2166ac"), PRICE_DECIMALS, width=1.5), lowest),
-        (line(Look("Dearest bus", "#bf2f1c"), PRICE_DECIMALS, **band), highest),
-        (line(Look("Substation", MUTED, "dot"), PRICE_DECIMALS), _at(scene, day, "price_per_mwh")),
+        (line(Look("Dearest bus", DEARER), PRICE_DECIMALS), highest),
+        (line(Look("Cheapest bus", CHEAPER), PRICE_DECIMALS), lowest),
+        (line(Look("Substation", INK, "dot"), PRICE_DECIMALS), _at(scene, day, "price_per_mwh")),
+        (line(Look("Middle 90% from", MUTED), PRICE_DECIMALS, showlegend=False, **band), low),
+        (line(Look("Middle 90%", MUTED), PRICE_DECIMALS, **band, **fill), high),
     ]
     chart = _chart(scene, "P-DLMC across the feeder", price_unit(scene.currency, "p"), curves)
-    return cut_spikes(chart, axis_ranges(lowest[:, None], highest[:, None])[:, 0])
+    ends = axis_ranges(lowest[:, None], highest[:, None], np.maximum(high, -low)[:, None])
+    return cut_spikes(chart, ends[:, 0])
 
 
 def demand(scene: Scene, day: Day) -> Figure:
@@ -62,7 +78,12 @@ def _bars_by_mode(title: str, rows: Sequence[Mapping[str, Any]], key: str, unit:
     solved = [row for row in rows if row[key] is not None]
     looks = [MODES[row["mode"]] for row in solved]
     names, colors = [look.label for look in looks], [look.color for look in looks]
-    return bar_chart(title, names, [row[key] for row in solved], unit, colors)
+    values = np.array([row[key] for row in solved])
+    chart = bar_chart(title, names, values.tolist(), unit, colors)
+    ends = axis_ranges(values[:, None], values[:, None], np.median(np.abs(values))[None, None])
+    if ends.any():
+        chart["layout"]["xaxis"] = axis(f"{unit} (the longest bar is cut short)", range=ends[:, 0])
+    return chart
 
 
 def _at(scene: Scene, day: Day, column: str) -> FloatArray:

@@ -21,12 +21,12 @@ _RANKED = ("kva", "loss_of_life_h", "aging_cost", "peak_hot_spot_c", "peak_loadi
 
 
 def page_data(scene: Scene, charts: Mapping[str, Chart]) -> dict[str, Any]:
-    places, (step, node) = scene.places, scene.dearest
+    places, (step, node) = scene.places, scene.focus
     return {
         "times": scene.timeline.labels,
         "horizonH": horizon_h(scene.main),
         "ratedHotSpotC": RATED_HOT_SPOT_C,
-        "first": {"mode": scene.main_mode, "step": step // scene.timeline.stride, "node": node},
+        "first": {"mode": scene.main_mode, "step": step, "node": node},
         "places": _places(places),
         "map": blank_map(places.geometry, ""),
         "layers": {name: _layer(layer, places) for name, layer in layers(scene).items()},
@@ -42,6 +42,7 @@ def _places(places: Places) -> dict[str, Any]:
         "buses": places.buses.tolist(),
         "x": places.geometry.position.real,
         "y": places.geometry.position.imag,
+        "isCrowded": places.geometry.is_crowded,
         "phases": places.phases.tolist(),
         "nodeBus": places.node_bus,
         "nodePhase": places.node_phase,

@@ -13,22 +13,36 @@ from dlmc._report.tree import ROOT
 from dlmc._results.record import Record
 
 BALANCED = "all"
+_LOW_VOLTAGE_KV = 1.0
 
 
 class Places:
-    """A node is one phase of one bus. Nodes are numbered bus by bus."""
+    """A node is one phase of one bus.
+
+    Nodes are numbered along the feeder, phase by phase and then the low-voltage ones, because
+    values that resemble their neighbors pack four times smaller.
+    """
 
     def __init__(self, record: Record) -> None:
-        self.geometry = lay_out(
-            record.feeder_buses, record.feeder_branches, record.summary["source_buses"]
-        )
+        buses, voltages = record.feeder_buses, record.voltages
+        self.branches = record.feeder_branches
+        self.geometry = lay_out(buses, self.branches, record.summary["source_buses"])
         self.buses = self.geometry.buses
         self._units = record.feeder_transformers
         self.transformers = pd.Index(self._units["transformer"])
-        voltages = record.voltages
         self.phases = pd.Index(sorted(voltages["phase"].unique()))
-        self._keys = pd.Index(np.unique(self._node_keys(voltages)))
-        self.node_bus, self.node_phase = np.divmod(self._keys.to_numpy(), len(self.phases))
+
+        keys = np.unique(self._node_keys(voltages))
+        bus, phase = np.divmod(keys, len(self.phases))
+        walk = self.geometry.walk
+        _, first_visit = np.unique(walk[walk != ROOT], return_index=True)
+        group = np.where(buses["kv"].to_numpy()[bus] < _LOW_VOLTAGE_KV, len(self.phases), phase)
+        order = np.lexsort((first_visit[bus], group))
+        self._keys, self.node_bus, self.node_phase = pd.Index(keys[order]), bus[order], phase[order]
+        self.voltage_limits_pu = {
+            name: buses[name].where(buses[name] > 0).to_numpy()[self.node_bus]
+            for name in ("v_min_pu", "v_max_pu")
+        }
 
     def nodes_of(self, table: pd.DataFrame) -> IntArray:
         """The node of each row."""

@@ -8,6 +8,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from dlmc._report.wording import number
+
 Figure: TypeAlias = dict[str, Any]
 Trace: TypeAlias = dict[str, Any]
 
@@ -74,7 +76,8 @@ _TEMPLATE = {
             "y": 0,
             "yanchor": "bottom",
             "font": {"size": 11},
-            "traceorder": "normal",
+            "traceorder": "grouped",  # packs the entries tighter
+            "tracegroupgap": 0,
         },
         "hoverlabel": {"bgcolor": "white", "bordercolor": WIRE, "font": {"color": INK, "size": 12}},
         "paper_bgcolor": "white",
@@ -104,20 +107,22 @@ def literal(text: str) -> str:
 def bar_chart(
     title: str, names: Sequence[str], values: Sequence[float], unit: str, color: str | Sequence[str]
 ) -> Figure:
-    """Labeled bars, the first at the top."""
+    """Bars, the first at the top, with their values in a column at the right."""
     rows = list(range(len(names)))
-    labels = list(map(literal, names))
-    bars = {
-        "type": "bar",
-        "orientation": "h",
-        "x": values,
-        "y": rows,
-        "marker": {"color": color},
-        "texttemplate": "%{x:,.2f}",
-        "textposition": "auto",
-        "cliponaxis": False,
-        "hoverinfo": "skip",
+    bars = {"type": "bar", "orientation": "h", "x": values, "y": rows, "marker": {"color": color}}
+    labels = {
+        "tickvals": rows,
+        "range": [len(rows) - 0.5, -0.5],
+        "showgrid": False,
+        "zeroline": False,
+        "ticklabelstandoff": 6,
     }
-    names_axis = {"tickvals": rows, "ticktext": labels, "autorange": "reversed"}
-    plain_axis = {"showgrid": False, "zeroline": False, "ticklabelstandoff": 6}
-    return figure(title, [bars], xaxis=axis(unit), yaxis=names_axis | plain_axis)
+    figures = {"ticktext": list(map(number, values)), "overlaying": "y", "side": "right"}
+    return figure(
+        title,
+        [bars | {"hoverinfo": "skip"}, {"type": "scatter", "yaxis": "y2"}],
+        xaxis=axis(unit),
+        yaxis=labels | {"ticktext": list(map(literal, names))},
+        yaxis2=labels | figures | {"tickfont": {"color": INK, "size": 12}},
+        showlegend=False,
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 from dlmc._core.arrays import FloatArray, IntArray
 from dlmc._report.style import axis
 
-_TICK_MINUTES = (5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 10080, 43200)
+_TICK_MINUTES = (5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 4320, 10080, 20160)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +30,16 @@ class Timeline:
     def axis(self) -> dict[str, Any]:
         """A few ticks, at round spans of time."""
         minutes = self.step_minutes * self.stride
-        most_ticks = 6 if self.times[0].date() == self.times[-1].date() else 3.5
+        most_ticks = 6 if self.times[0].date() == self.times[-1].date() else 3.4
         least = len(self.shown) * minutes / most_ticks
         span = next((span for span in _TICK_MINUTES if span >= least), least)
         return axis(
-            f"Time ({self.times.tz})",
+            "Local time",
             type="category",
             range=[-0.5, len(self.shown) - 0.5],
             tick0=0,
             dtick=max(1, round(span / minutes)),
+            nticks=5,
             tickangle=0,
             showgrid=False,
             ticks="outside",

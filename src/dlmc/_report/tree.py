@@ -48,6 +48,21 @@ def spanning_tree(buses: int, links: IntArray, sources: Sequence[int]) -> Tree:
     return Tree(parent, depth, order)
 
 
+def tour(tree: Tree) -> list[int]:
+    """A walk down every branch and back, small laterals first, with ROOT between the parts."""
+    size = [1] * (len(tree.order) + 1)  # the last is that of ROOT
+    for bus in reversed(tree.order):
+        size[tree.parent[bus]] += size[bus]
+    children: list[list[int]] = [[] for _ in size]
+    for bus in sorted(tree.order, key=lambda bus: -size[bus]):
+        children[tree.parent[bus]].append(bus)
+    walk, here = [], ROOT
+    while here != ROOT or children[ROOT]:
+        here = children[here].pop() if children[here] else tree.parent[here]
+        walk.append(here)
+    return walk
+
+
 @dataclass
 class _Outline:
     """The lowest and highest row that a subtree takes at each depth, the deepest first."""

@@ -6,6 +6,7 @@ _TOO_LONG = 1e9
 
 def number(value: float, decimals: int = 2, sign: str = "") -> str:
     """With thousands marked and a true minus, like `number` in assets/text.js."""
+    sign = sign if round(value, decimals) else ""
     form = f"z,.{decimals}f" if abs(value) < _TOO_LONG else ".3e"
     return f"{value:{sign}{form}}".replace("-", "−").replace("e+0", "e+")
 

@@ -1,49 +1,80 @@
 // Fills the charts of charts.py with the values of the selected bus and transformer.
 "use strict";
 
-const cursor = () => ({ x0: selection.step - 0.5, x1: selection.step + 0.5 });
-const CURSOR = { type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 } };
+const MOST_BARS = 200;
 
 /** Draw a chart over time, with the selected step shaded. A click on it selects a step. */
 function drawOverTime(id, figure) {
-  const isNew = !byId(id).data;
-  const { data, layout } = structuredClone(figure);
-  const shade = { ...CURSOR, ...cursor(), fillcolor: DATA.ink, opacity: 0.08 };
-  layout.shapes = [shade, ...(layout.shapes ?? [])];
+  const plot = byId(id);
+  const isNew = !plot.data;
+  const { data, layout } = figure;
   if (selection.fullRange) {
     delete layout.yaxis.range;
     delete layout.annotations;
   }
   if (!data.length) sayInstead(layout, "No devices behind this transformer");
-  draw(id, { data, layout });
+  const traces = DATA.times.length > MOST_BARS ? data.flatMap((t) => asAreas(t, layout)) : data;
+  draw(id, { data: traces, layout });
   if (!isNew) return;
-  byId(id).on("plotly_click", ({ points }) => select({ step: points[0].pointIndex }));
-  follow(["step"], () => {
-    const { x0, x1 } = cursor();
-    Plotly.relayout(id, { "shapes[0].x0": x0, "shapes[0].x1": x1 });
+  const shade = plot.appendChild(element("div", "", { className: "shade" }));
+  const moveShade = () => shadeStep(plot, shade);
+  plot.on("plotly_afterplot", moveShade);
+  plot.on("plotly_click", ({ points }) => select({ step: points[0].pointIndex }));
+  plot.on("plotly_relayout", (change) => {
+    // The ticks that suit the whole horizon are too few for a part of it.
+    if ("xaxis.range[0]" in change) Plotly.relayout(plot, { "xaxis.tickmode": "auto" });
   });
+  follow(["step"], moveShade);
+  moveShade();
+}
+
+/** Bars as one area above zero and one below, which look the same and draw far faster. */
+function asAreas(trace, { hovermode }) {
+  if (trace.type !== "bar") return trace;
+  const area = (stackgroup, part) => ({
+    ...trace,
+    ...{ type: "scatter", mode: "lines", stackgroup, fillcolor: trace.marker.color },
+    line: { color: trace.marker.color, width: 0, shape: "hvh" },
+    y: trace.y.map((value) => part(value, 0)),
+    customdata: trace.y,
+    hovertemplate: trace.hovertemplate.replace("%{y", "%{customdata"),
+  });
+  const silent = hovermode === "closest" ? {} : { hoverinfo: "skip", hovertemplate: "" };
+  return [area("above", Math.max), { ...area("below", Math.min), ...silent, showlegend: false }];
+}
+
+/** The shade lies over the chart, because redrawing every chart would slow the slider. */
+function shadeStep(plot, shade) {
+  const area = plot.querySelector(".nsewdrag");
+  const [first, last] = plot.layout.xaxis.range;
+  shade.hidden = !plot.data.length || selection.step < first || selection.step > last;
+  if (shade.hidden) return;
+  const [x, y, width, height] = ["x", "y", "width", "height"].map((key) => area[key].baseVal.value);
+  const stepWidth = width / (last - first);
+  const left = x + (selection.step - 0.5 - first) * stepWidth;
+  shade.style.cssText = `left: ${left}px; top: ${y}px; width: ${stepWidth}px; height: ${height}px`;
 }
 
 function sayInstead(layout, text) {
-  layout.xaxis.visible = layout.yaxis.visible = layout.shapes[0].visible = false;
+  layout.xaxis.visible = layout.yaxis.visible = false;
   layout.annotations = [{ ...DATA.spikeNote, text, xref: "paper", x: 0.5, y: 0.5, borderwidth: 0 }];
 }
 
 function filled({ about, figure, ranges }) {
-  const element = about === "bus" ? selection.node : selection.transformer;
-  const name = about === "bus" ? nodeName(element) : DATA.places.transformers[element];
+  const item = about === "bus" ? selection.node : selection.transformer;
+  const name = about === "bus" ? nodeName(item) : DATA.places.transformers[item];
   const fill = about === "devices" ? deviceTraces : withValues;
-  const data = figure.data.flatMap((trace) => fill({ ...trace, x: DATA.times }, element));
+  const data = figure.data.flatMap((trace) => fill({ ...structuredClone(trace), x: DATA.times }, item));
   const layout = structuredClone(figure.layout);
   layout.title.text += ` · ${literal(name)}`;
-  const ends = ranges[selection.mode]?.curve(element);
-  if (ends?.every(Number.isFinite)) cutSpikes(data, layout, ends);
+  const ends = ranges[selection.mode]?.curve(item);
+  if (ends?.some(Boolean)) cutSpikes(data, layout, ends);
   return { data, layout };
 }
 
-function withValues(trace, element) {
+function withValues(trace, item) {
   const day = DATA.days[trace.meta.mode ?? selection.mode];
-  return { ...trace, y: day.series[trace.meta.series].curve(element) };
+  return { ...trace, y: day.series[trace.meta.series].curve(item) };
 }
 
 function deviceTraces(pattern, transformer) {

@@ -3,12 +3,12 @@
 
 /** Values by step and element. */
 class Grid {
-  constructor(whole, [steps, elements], decimals) {
-    Object.assign(this, { whole, steps, elements, decimals, scale: 10 ** decimals });
+  constructor(whole, steps, decimals) {
+    Object.assign(this, { whole, steps, decimals, scale: 10 ** decimals });
   }
 
   at(step, element) {
-    return this.whole[step * this.elements + element] / this.scale;
+    return this.whole[element * this.steps + step] / this.scale;
   }
 
   text(step, element) {
@@ -20,21 +20,28 @@ class Grid {
   }
 }
 
-async function unpack({ packed, width, shape, decimals }) {
-  const binary = atob(packed);
-  const compressed = new Uint8Array(binary.length);
-  for (let i = 0; i < binary.length; i++) compressed[i] = binary.charCodeAt(i);
-  const stream = new Response(compressed).body.pipeThrough(new DecompressionStream("deflate"));
-  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+async function inflate(base64) {
+  const binary = atob(base64);
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
+  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
 
-  const count = planes.length / width;
-  const bytes = new Uint8Array(planes.length);
-  for (let rank = 0; rank < width; rank++) {
-    for (let i = 0, byte = 0; i < count; i++) {
-      bytes[i * width + rank] = byte ^= planes[rank * count + i];
+async function unpack({ packed, shape: [steps, elements], decimals, unusual }) {
+  const planes = await inflate(packed);
+  const whole = new Float64Array(steps * elements);
+  for (let i = 0, change = 0; i < whole.length; i++) {
+    let zigzag = 0;
+    for (let at = planes.length - whole.length + i; at >= 0; at -= whole.length) {
+      zigzag = zigzag * 256 + planes[at];
     }
+    if (i % steps === 0) change = 0;
+    change += planes[i] & 1 ? -(zigzag + 1) / 2 : zigzag / 2;
+    whole[i] = change + (i < steps ? 0 : whole[i - steps]);
   }
-  return new Grid(new (width === 4 ? Float32Array : Float64Array)(bytes.buffer), shape, decimals);
+  for (const [i, value] of unusual) whole[i] = value;
+  return new Grid(whole, steps, decimals);
 }
 
 /** Put a Grid in the place of each packed array of DATA. */

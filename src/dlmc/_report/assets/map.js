@@ -1,6 +1,9 @@
 // Colors the feeder map as `layer_map` in layers.py does, and lets a click select a bus.
 "use strict";
 
+const RING_PX = 12;
+const SPECK = 1 / 32;
+
 /** The nodes of the chosen phase, or else each bus's that is furthest from normal. */
 function nodesOnMap(extremity) {
   const { nodeBus, nodePhase } = DATA.places;
@@ -47,15 +50,37 @@ function mapMarkers(layer) {
   return trace;
 }
 
+/**
+ * Thousands of markers would slow the slider, so one shape paints all those of a class. Each dot
+ * is the thick outline of a tiny square. Undrawn markers give the legend and answer the pointer.
+ */
+function paintedAsShapes(markers, { scale, sizes }) {
+  const { x, y, marker } = markers;
+  const paths = new Map();
+  marker.color.forEach((rank, i) => {
+    const dot = `M${x[i]},${y[i]}H${x[i] + SPECK}V${y[i] + SPECK}H${x[i]}Z`;
+    paths.set(rank, (paths.get(rank) ?? "") + dot);
+  });
+  return {
+    traces: [
+      { ...markers, x: [null], y: [null] },
+      { ...markers, marker: { color: DATA.ink, size: marker.size, maxdisplayed: 1, opacity: 0 } },
+    ],
+    shapes: [...paths].map(([rank, path]) => ({
+      type: "path",
+      path,
+      line: { color: scale.colors[rank], width: sizes[rank] },
+    })),
+  };
+}
+
 function selectionRing() {
   const bus = DATA.places.nodeBus[selection.node];
   return {
-    x: [DATA.places.x[bus]],
-    y: [DATA.places.y[bus]],
-    mode: "markers",
-    hoverinfo: "skip",
-    cliponaxis: false,
-    marker: { symbol: "circle-open", size: 24, color: DATA.ink, line: { width: 2 } },
+    type: "circle",
+    ...{ xsizemode: "pixel", xanchor: DATA.places.x[bus], x0: -RING_PX, x1: RING_PX },
+    ...{ ysizemode: "pixel", yanchor: DATA.places.y[bus], y0: -RING_PX, y1: RING_PX },
+    line: { color: DATA.ink, width: 2 },
   };
 }
 
@@ -64,15 +89,30 @@ function showMap() {
   const layer = DATA.layers[selection.layer];
   const byPhase = layer.about === "bus" && selection.phase !== null;
   const phase = byPhase ? `, phase ${DATA.places.phases[selection.phase]}` : "";
-  // The same `uirevision` keeps the reader's zoom.
-  const layout = { ...structuredClone(DATA.map.layout), uirevision: "feeder" };
+  const layout = structuredClone(byId("map").layout ?? DATA.map.layout); // keeps the reader's zoom
   layout.title.text = `${layer.label} at ${DATA.times[selection.step]}${phase}${modeSuffix()}`;
-  draw("map", { data: [...DATA.map.data, mapMarkers(layer), selectionRing()], layout });
+  const markers = mapMarkers(layer);
+  const { traces, shapes } = DATA.places.isCrowded
+    ? paintedAsShapes(markers, layer)
+    : { traces: [markers], shapes: [] };
+  layout.shapes = [...shapes, selectionRing()];
+  draw("map", { data: [...DATA.map.data, ...traces], layout });
   if (!isNew) return;
   byId("map").on("plotly_click", ({ points: [point] }) => {
     const choose = DATA.layers[selection.layer].about === "bus" ? selectNode : selectTransformer;
     choose(point.customdata);
   });
+}
+
+/** Pan to the selected bus if the reader's zoom has left it out. */
+function bringIntoView() {
+  const bus = DATA.places.nodeBus[selection.node];
+  const moves = ["x", "y"].flatMap((axis) => {
+    const [low, high] = byId("map").layout[`${axis}axis`].range;
+    const [at, half] = [DATA.places[axis][bus], (high - low) / 2];
+    return at < low || at > high ? [[`${axis}axis.range`, [at - half, at + half]]] : [];
+  });
+  if (moves.length) Plotly.relayout("map", Object.fromEntries(moves));
 }
 
 function showMapChoices() {
@@ -88,4 +128,5 @@ function showMapChoices() {
 }
 
 follow(["mode", "step", "node", "layer", "phase"], showMap);
+follow(["node"], bringIntoView);
 follow(["layer", "phase"], showMapChoices);

@@ -1,19 +1,21 @@
 // Draws figures, and keeps them the size of their boxes on screen and on paper.
 "use strict";
 
+const MAP_TOOLS = ["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"];
+
 const byId = (id) => document.getElementById(id);
 
 /** Text that Plotly shows as it is, like `literal` in style.py. */
 const literal = (text) => text.replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
 function draw(id, figure) {
-  const isMap = figure.layout.dragmode === "pan";
+  const isMap = "dragmode" in figure.layout;
   return Plotly.react(byId(id), figure.data, figure.layout, {
     displaylogo: false,
     responsive: true,
     showTips: false,
     displayModeBar: isMap || "hover",
-    modeBarButtons: [isMap ? ["zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"] : ["toImage"]],
+    modeBarButtons: [[...(isMap ? MAP_TOOLS : []), "toImage"]],
     toImageButtonOptions: { filename: id, scale: 2 },
   });
 }
