@@ -128,6 +128,14 @@ def test_a_date_and_a_time_in_two_columns():
     assert (stay.arrive.hour, stay.depart.minute, stay.ev) == (8, 30, "record 2 #2")
 
 
+def test_ambiguous_dates_ask_for_their_order():
+    records = rows("StartTime EndTime kWh", *[["07/08/2025 08:00", "07/08/2025 09:00", "4"]] * 3)
+    arguments = {"evs": records, "charging": {"start": "2025-08-07"}}
+    assert all("date_order" in p.remedy for p in problems_of(small_case, **arguments)[1:])
+    time = {"start": "2025-07-15", "date_order": "dmy"}
+    assert len(small_case(**arguments, time=time).evs) == 3
+
+
 def test_a_wrong_mapping_is_refused_with_the_likely_names():
     problems = problems_of(recorded, columns={"arive": "In", "depart": "Outt"})
     remedies = " ".join(problem.remedy for problem in problems)

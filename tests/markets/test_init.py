@@ -62,6 +62,12 @@ def test_limits_that_the_feeder_breaks_on_its_own_are_allowed(tmp_path):
     assert dlmc.load_case(tmp_path / "case").settings.limits.existing == "allow"
 
 
+def test_a_feeder_without_a_power_flow_still_gets_a_case_to_mend(tmp_path):
+    feeder = feeder_file(tmp_path, kw="9000 vminpu=0 vlowpu=0")
+    assert "cannot be solved" in dlmc.init(feeder, tmp_path / "case")[-1]
+    assert (tmp_path / "case" / "case.toml").exists()
+
+
 def test_the_command_scatters_devices(tmp_path):
     words = [str(feeder_file(tmp_path)), str(tmp_path / "case"), "--evs=3", "--pvs=2", "--seed=7"]
     run = CliRunner().invoke(app, ["init", *words])

@@ -278,6 +278,14 @@ def test_a_distant_market_can_be_put_on_the_clock_of_the_case(tmp_path):
     assert prices_of(case) == [*range(10, 34)]
 
 
+@pytest.mark.parametrize(("unit", "cell"), [("PLN", ""), ("EUR", "PLN")])
+def test_an_old_entsoe_export_states_its_currency_in_a_column_or_the_header(tmp_path, unit, cell):
+    lines = [f"MTU (CET),Day-ahead Price [{unit}/MWh],Currency,BZN|PL"]
+    for n, start, end in intervals("2025-04-05", BERLIN, 60):
+        lines.append(f"{start:%d.%m.%Y %R} - {end:%d.%m.%Y %R},{n},{cell}")
+    assert priced(tmp_path, lines, "2025-04-05", BERLIN, "PL").currency == "PLN"
+
+
 def test_another_currency_is_a_warning_and_is_not_converted(tmp_path):
     lines = [*entsoe_bulk(intervals("2025-04-05", BERLIN, 60))]
     assert priced(tmp_path, lines, "2025-04-05", BERLIN, "B").currency == "GBP"

@@ -23,7 +23,27 @@ def test_caiso(tmp_path, day, hours):
     case = priced(tmp_path, path, day, "America/Los_Angeles", node)
     assert prices_of(case) == rows.sort_values("INTERVALSTARTTIME_GMT")["MW"].tolist()
     assert case.horizon.steps == hours
-    assert warned(case, "CAISO", '"MW"', node)
+    assert warned(case, "CAISO", '"MW"', node) and warned(case, "prices.csv is not read: [files]")
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "zone", "location"),
+    [
+        ("caiso/PRC_LMP_DAM_2019-11-03.csv", "2019-11-03", "US/Pacific", "NP15SLAK_5_N001"),
+        ("nyiso/20220718da.csv", "2022-07-18", NEW_YORK, "H Q"),
+        ("ercot/dam_spp_dst_days_converted.csv", "2025-11-02", "America/Chicago", "HB_PAN"),
+        ("entsoe/FI_15min_2025-10-25_to_27.csv", "2025-10-26", "Europe/Helsinki", "FI"),
+        ("smard/Gro_handelspreise_2024_Stunde_4days.csv", "2024-10-27", BERLIN, "Österreich"),
+    ],
+)
+def test_a_workbook_of_two_sheets_reads_as_the_csv(tmp_path, name, day, zone, location):
+    dialect = {"sep": ";", "decimal": ","} if "smard" in name else {}
+    rows, path = pd.read_csv(export(name), **dialect), tmp_path / "export.xlsx"
+    with pd.ExcelWriter(path) as writer:
+        rows[:80].to_excel(writer, sheet_name="One", index=False, startrow=3)
+        rows[80:].to_excel(writer, sheet_name="Two", index=False)
+    from_csv = prices_of(priced(tmp_path, export(name), day, zone, location))
+    assert prices_of(priced(tmp_path, path, day, zone, location)) == from_csv
 
 
 def test_pjm_on_both_clock_changes_and_an_ambiguous_date(tmp_path):

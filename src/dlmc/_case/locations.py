@@ -54,6 +54,7 @@ class Origin(NamedTuple):
 
     market: str
     zone: str
+    column: str
     currency: str
 
 
@@ -110,7 +111,7 @@ def _of_export(
     findings.notes.append(f"{note}.")
     is_chosen = cells["listing"].to_numpy() == catalog.listings.index(chosen)
     rows = cells[is_chosen].drop(columns="listing")
-    rows.attrs["origin"] = Origin(catalog.market, catalog.zone, chosen.currency)
+    rows.attrs["origin"] = Origin(catalog.market, catalog.zone, chosen.column, chosen.currency)
     return rows
 
 

@@ -82,7 +82,7 @@ def _instants(columns: Sequence[Column], clock: Clock) -> list[FloatArray]:
     instants = []
     for column, stamps in zip(columns, parse_stamps(columns, clock), strict=True):
         seconds = stamps.wall_s[np.isfinite(stamps.wall_s)] % DAY_S
-        is_partial = stamps.is_clock | (not seconds.any())
+        is_partial = stamps.is_clock | (len(seconds) > 0 and not seconds.any())
         column.reject(
             np.flatnonzero(is_partial),
             "{} is not a date with a time of day.",
@@ -148,7 +148,7 @@ def _usable(
         remedy = "Check [charging] columns and energy_unit, or remove those records."
         raise InputError([InputProblem(summary, remedy, file), *unreadable])
     if left_out:
-        findings.notes.append(f"{file}: {summary} They are left out.")
+        findings.notes.append(f"{file}: {summary} Such records are left out.")
     return table[is_usable]
 
 

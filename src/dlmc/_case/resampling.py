@@ -114,8 +114,9 @@ def _reject_gaps(series: Series, pieces: _Pieces, horizon: Horizon, findings: Fi
         before = pieces.row[begin - 1] if begin else -1
         after = pieces.row[end] if end < len(pieces.row) else -1
         neighbor = after if after >= 0 else before
+        zones = " to ".join(dict.fromkeys(str(moment.tzname()) for moment in (since, until)))
         problem = InputProblem(
-            f"the step is missing from {since:{_LABEL}} to {until:{_LABEL}} ({since.tzname()}).",
+            f"the step is missing from {since:{_LABEL}} to {until:{_LABEL}} ({zones}).",
             "Add the missing rows." if min(before, after) >= 0 else _coverage_remedy(series),
             series.file,
             None if neighbor < 0 else int(series.place.index[neighbor]),
@@ -153,7 +154,7 @@ def _reject_blanks(
             "Fill it in.",
             series.file,
             int(series.place.index[rows[position]]),
-            listed(list(dict.fromkeys(names))),
+            series.origin.column if series.origin else listed(list(dict.fromkeys(names))),
         )
         findings.problems.append(in_sheet(problem, series.place))
 

@@ -104,7 +104,10 @@ def _table_files(path: Path, stated: object, findings: Findings) -> dict[str, st
         if names:
             found[table] = names[0] if len(names) == 1 else None
     absent = [table for table in TABLES if table not in found]
-    for entry in beside:
-        if entry.name not in found.values() and (meant := likely(entry.stem, absent)):
+    read = {path_beside(path, label).resolve() for label in found.values() if label}
+    for entry in [entry for entry in beside if entry.resolve() not in read]:
+        if found.get(table := entry.stem.lower()):
+            findings.notes.append(f"{entry.name} is not read: [files] {table} names another file.")
+        elif table not in found and (meant := likely(entry.stem, absent)):
             findings.notes.append(f"{entry.name} is not read. Did you mean {meant}{entry.suffix}?")
     return found

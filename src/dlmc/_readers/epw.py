@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dlmc._case.fields import Range
 from dlmc._case.findings import Column, Findings
 from dlmc._case.numbers import parse_numbers
 from dlmc._case.stamps import to_moments, to_seconds
@@ -17,7 +18,8 @@ from dlmc._readers.file_content import decode, read_bytes, refusal
 
 _AIR, _SUN = "dry bulb temperature", "global horizontal radiation"
 _FIELDS = {"month": 1, "day": 2, "hour": 3, _AIR: 6, _SUN: 13}
-_MISSING_AIR_C, _MISSING_SUN = 99.9, 9999
+# The codes for a missing value are 99.9 and 9999, and some tools write -99 or -999.
+_KNOWN_AIR_C, _KNOWN_SUN = Range(-98, 98), Range(-98, 9998)
 _FULL_SUN_W_PER_M2 = 1000
 _LEAP_YEAR, _COMMON_YEAR = 2000, 2001
 _AS_GIVEN = "Use the file as its source gives it."
@@ -38,12 +40,12 @@ def read_epw(path: Path, label: str) -> pd.DataFrame:
     wall_s = _starts(table, values, header.rows_per_hour, findings)
     findings.raise_problems()
     air_c, sun = values[_AIR], values[_SUN]
-    is_sun_known = np.abs(sun) < np.where(sun < 0, _FULL_SUN_W_PER_M2 / 10, _MISSING_SUN)
+    irradiance_pu = sun.clip(min=0) / _FULL_SUN_W_PER_M2
     columns = {
         "time": to_moments(wall_s, None).tz_localize(header.zone),
         LENGTH: HOUR_S / header.rows_per_hour,
-        "ambient_c": np.where(np.abs(air_c) < int(_MISSING_AIR_C), air_c, np.nan),
-        "irradiance_pu": np.where(is_sun_known, sun.clip(min=0) / _FULL_SUN_W_PER_M2, np.nan),
+        "ambient_c": np.where(_KNOWN_AIR_C.holds(air_c), air_c, np.nan),
+        "irradiance_pu": np.where(_KNOWN_SUN.holds(sun), irradiance_pu, np.nan),
     }
     cells = pd.DataFrame(columns).set_axis(table.index)
     note = (

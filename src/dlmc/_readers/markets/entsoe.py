@@ -63,13 +63,12 @@ def _series(export: Export) -> IntArray:
     return series_of(_areas(export), _sequences(export))
 
 
-def _currencies(export: Export, price: str) -> Texts | str:
-    """Rows without a price have no currency either."""
-    if in_header := re.search(r"\b([A-Z]{3})/MWH", price.upper()):
-        return in_header[1]
+def _currencies(export: Export, price: str) -> Texts:
+    """The area's own, or else the header's. Rows without a price have no currency either."""
     stated = pd.Series(export.texts("currency"), dtype=object)
-    of_area = stated.groupby(_areas(export)).max()
-    return np.asarray(of_area.loc[_areas(export)], object)
+    of_area = stated.groupby(_areas(export)).max().loc[_areas(export)].to_numpy(object)
+    in_header = re.search(r"\b([A-Z]{3})/MWH", price.upper())
+    return np.where(of_area == "", in_header[1] if in_header else "", of_area)
 
 
 def _in_zone_of(export: Export, header: str) -> Export:

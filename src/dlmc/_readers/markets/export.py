@@ -1,7 +1,7 @@
 """What the readers of all markets work with."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -66,6 +66,11 @@ class Export:
         header = self.find(*patterns)
         return self.column(header).cells if header else np.full(len(self.table), "", object)
 
+    def joined(self, *patterns: str) -> Texts:
+        """The cells of one column for each pattern, with spaces between."""
+        rows = zip(*map(self.texts, patterns), strict=True)
+        return np.array([" ".join(cells).strip() for cells in rows], object)
+
     def where(self, is_kept: BoolArray) -> Self:
         return replace(self, table=self.table.iloc[np.flatnonzero(is_kept)])
 
@@ -125,9 +130,9 @@ class Market(NamedTuple):
     read: Callable[[Export], list[Quotes]]
 
 
-def mapped(function: Callable[[str], object], cells: Iterable[str]) -> NDArray[Any]:
+def mapped(function: Callable[[str], object], cells: Texts) -> NDArray[Any]:
     """The function of each cell. Exports repeat their cells, so each is worked out once."""
-    codes, distinct = pd.factorize(np.asarray(cells, object))
+    codes, distinct = pd.factorize(cells)
     return np.array([function(cell) for cell in distinct], object)[codes]
 
 

@@ -21,7 +21,7 @@ def _read(export: Export) -> list[Quotes]:
     name, code = export.texts("(zone|gen|generator)?name", ".*ptid"), export.texts(".*ptid")
     series = series_of(name, code)
     time, price = export.require("Time Stamp", _TIME), export.require("LBMP", _PRICE)
-    stamps = export.stamps(time, export.texts(_TIME) + " " + export.texts("timezone"))
+    stamps = export.stamps(time, export.joined(_TIME, "timezone"))
     stamp_s = local_instants(export, time, stamps, series)
     if not (np.nan_to_num(stamp_s) % HOUR_S).any() and not export.find(".*endtimestamp"):
         return export.quotes(price, stamp_s, HOUR_S, location=name, code=code)

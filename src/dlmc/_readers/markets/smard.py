@@ -17,7 +17,7 @@ _OWN_WORDS = ".*(aufl.*sung|resolution|luxemb|deatlu).*"
 def _read(export: Export) -> list[Quotes]:
     """The column of ends is not used: it is wrong on days with a clock change."""
     header = export.require("Datum von", _DATE)
-    stamps = export.stamps(header, export.texts(_DATE) + " " + export.texts(_CLOCK))
+    stamps = export.stamps(header, export.joined(_DATE, _CLOCK))
     start_s = local_instants(export, header, stamps, np.zeros(len(export.table), np.int64))
     areas = {name: area[1] for name in export.table.columns if (area := _AREA.match(name))}
     return [
