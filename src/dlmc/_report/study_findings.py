@@ -15,6 +15,9 @@ from dlmc._report.wording import number
 # Beyond this, something other than its insulation ends a transformer's life.
 LONGEST_YEARS = 100
 _DAYS_OF_NEARLY_A_YEAR = 330
+_NOTICEABLE_H = 24
+_CAUSES = {"real_power": "real power", "reactive_power": "reactive power", "degradation": "aging"}
+_RARER_CAUSES = {"wear": "battery wear", "stored_energy": "energy left in store"}
 
 
 def years(value: float) -> str:
@@ -57,17 +60,28 @@ class ScenarioFindings:
         means["years_left"] = 1 / means["wear"]
         peaks = runs[["peak_hot_spot_c", "peak_loading_pu"]].max()
         units = pd.DataFrame(means.join(peaks).unstack("mode"))
-        return units.iloc[units["years_left"].min(axis=1).argsort()] if len(table) else table
+        fewest = means["years_left"].groupby(["feeder", "transformer"]).min()
+        return units.reindex(fewest.sort_values(kind="stable").index)
+
+    @cached_property
+    def saving_by_cause(self) -> pd.DataFrame:
+        """In a year, with a row for each mode."""
+        costs = self.tables["costs"]
+        causes = _CAUSES | {key: name for key, name in _RARER_CAUSES.items() if costs[key].any()}
+        yearly = costs[list(causes)].mul(365 / costs["days"], axis=0).rename(columns=causes)
+        by_mode = yearly.groupby([costs["mode"], costs["feeder"]]).mean().groupby("mode").sum()
+        return by_mode.rsub(by_mode.loc[self.modes[0]])
 
     def unit_name(self, position: int) -> str:
         feeder, transformer = self.units.index[position]
         return str(f"{transformer} ({feeder})" if self.rows[0]["feeders"] > 1 else transformer)
 
     def sentences(self) -> Iterator[str]:
-        yield self._cost_sentence()
+        yield " ".join(self._cost_sentences())
         if len(self.units):
             yield self._replacement_sentence()
             yield self._shortest_life_sentence()
+            yield from self._faster_aging_sentences()
         broken = self.tables["costs"].groupby("mode")["days_with_violations"].max()
         if broken.any():
             counts = (
@@ -98,21 +112,23 @@ class ScenarioFindings:
         days = self.rows[0]["least_days"]
         return f"{'scaled up ' * (days < _DAYS_OF_NEARLY_A_YEAR)}from {counted(days, 'day')}"
 
-    def _cost_sentence(self) -> str:
+    def _cost_sentences(self) -> Iterator[str]:
         base, best, currency = self.rows[0], self.rows[-1], self.summary["currency"]
         if best is base:
             cost = f"{amount(base['yearly_total'])} {currency}"
-            return f"A year under {_label(base['mode'])} costs {cost}, {self._basis}."
+            yield f"A year under {_label(base['mode'])} costs {cost}, {self._basis}."
+            return
         saving, total = best["yearly_saving"], base["yearly_total"]
         share = f" ({number(100 * abs(saving) / total, 1)}%)" if total > 0 else ""
-        text = (
+        yield (
             f"{_label(best['mode'])} costs {amount(abs(saving))} {currency} a year{share} "
             f"{'less' if saving >= 0 else 'more'} than {_label(base['mode'])}, {self._basis}."
         )
+        parts = self.saving_by_cause.loc[best["mode"]].to_dict().items()
+        yield f"It saves {', '.join(f'{amount(part)} on {cause}' for cause, part in parts)}."
         if best["seeds"] > 1:
             low, high = amount(best["yearly_saving_min"]), amount(best["yearly_saving_max"])
-            text += f" Over {best['seeds']} random placements the saving is {low} to {high}."
-        return text
+            yield f"Over {best['seeds']} random placements the saving is {low} to {high}."
 
     def _replacement_sentence(self) -> str:
         within = f"within {self.summary['planning_years']:g} years"
@@ -124,7 +140,7 @@ class ScenarioFindings:
         )
         on_average = ", on average" * (self.rows[0]["seeds"] > 1)
         units = counted(len(self.units), "transformer")
-        return f"Of {units}, these many wear out {within}{on_average}: {', '.join(counts)}."
+        return f"Worn out {within}{on_average}, of {units}: {', '.join(counts)}."
 
     def _shortest_life_sentence(self) -> str:
         left = self.units["years_left"].iloc[0]
@@ -136,6 +152,17 @@ class ScenarioFindings:
             )
         lives = (f"{years(left[mode])} under {_label(mode)}" for mode in self.modes)
         return f"{self.unit_name(0)} has the fewest years left: {', '.join(lives)}."
+
+    def _faster_aging_sentences(self) -> Iterator[str]:
+        """Readers expect the mode that counts aging to lower it everywhere."""
+        lost = self.units["yearly_loss_of_life_h"]
+        base, best = self.modes[0], self.modes[-1]
+        faster = int((lost[best] > lost[base] + _NOTICEABLE_H).sum())
+        if faster and best == "full-opt":
+            yield (
+                f"Full-opt ages {counted(faster, 'transformer')} noticeably faster than "
+                f"{_label(base)} does: it spends life where that lowers the total cost."
+            )
 
 
 def _label(mode: str) -> str:

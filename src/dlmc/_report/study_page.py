@@ -1,6 +1,7 @@
 """The report of a study."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,18 @@ import pandas as pd
 from dlmc._case.names import counted
 from dlmc._report.findings import MODE_MEANINGS
 from dlmc._report.page import render_page
-from dlmc._report.study_findings import LONGEST_YEARS, ScenarioFindings, amount, mean_count, years
-from dlmc._report.style import AGING, COMPONENTS, MODES, MUTED, Figure, axis, figure, literal
+from dlmc._report.study_findings import ScenarioFindings, amount, mean_count, years
+from dlmc._report.style import AGING, MODES, Figure, Trace, axis, figure, literal
 from dlmc._report.wording import number
-from dlmc._results.study_tables import COSTS
 
 _CHARTED_UNITS, _LISTED_UNITS, _LISTED_BUSES = 15, 100, 10
-_PARTS = {
-    "real_power": ("Real power", COMPONENTS["real_losses"].color),
-    "reactive_power": ("Reactive power", COMPONENTS["reactive_losses"].color),
-    "degradation": ("Aging", AGING),
-    "wear": ("Battery wear", MUTED),
-    "stored_energy": ("Energy left in store", MUTED),
+_YEAR_TICKS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
+# Open shapes around a small full one, so that equal figures do not hide each other.
+_MARKERS = {
+    "bau": {"symbol": "circle-open", "size": 14, "line": {"width": 2}},
+    "tou": {"symbol": "square-open", "size": 11, "line": {"width": 2}},
+    "pq-opt": {"symbol": "triangle-up-open", "size": 11, "line": {"width": 2}},
+    "full-opt": {"symbol": "diamond", "size": 8},
 }
 
 
@@ -38,7 +39,6 @@ def study_page(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -
         for position, scenario in enumerate(scenarios)
         for kind, chart in _charts(scenario)
     }
-    several = len(scenarios) > 1
     return render_page(
         "study.html",
         figures=figures,
@@ -47,10 +47,8 @@ def study_page(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -
         status=summary["status"],
         alarming=bool(summary["message"]),
         message=summary["message"],
-        sentences=[*_lead(scenarios)]
-        if several
-        else [s for one in scenarios for s in one.sentences()],
-        tiles=[] if several else [tile for one in scenarios for tile in one.tiles()],
+        sentences=list(_lead(scenarios)),
+        tiles=list(scenarios[0].tiles()) if len(scenarios) == 1 else [],
         notes=summary["warnings"],
         summary=summary,
         scenarios=scenarios,
@@ -66,19 +64,24 @@ def study_page(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -
 
 
 def _lead(scenarios: list[ScenarioFindings]) -> Iterator[str]:
+    """Of several scenarios, the cost and the replacements. The rest heads each one's section."""
     for scenario in scenarios:
-        cost, *aging = scenario.sentences()
-        yield " ".join((f"{scenario.name}:", cost, *aging[:1]))
+        if len(scenarios) == 1:
+            yield from scenario.sentences()
+        else:
+            yield " ".join((f"{scenario.name}:", *islice(scenario.sentences(), 2)))
 
 
 def _subtitle(summary: Mapping[str, Any]) -> str:
-    feeders = {row["feeder"] for row in summary["costs"]}
+    runs = {(row["feeder"], row["scenario"], row["seed"]) for row in summary["costs"]}
+    feeders = {feeder for feeder, _, _ in runs}
     days = summary["days"]
     facts = (
         f"{summary['first_day']} to {summary['last_day']}",
         next(iter(feeders)) if len(feeders) == 1 else counted(len(feeders), "feeder"),
         "rolling horizon" if summary["horizon"] == "rolling" else "independent days",
-        f"{days['compared']:,} of {counted(days['planned'], 'day')} solved in every mode",
+        f"{days['compared']:,} of {counted(days['planned'], 'day')} solved in every mode"
+        + ", counting each feeder, scenario and seed" * (len(runs) > 1),
     )
     return " · ".join(facts)
 
@@ -94,18 +97,11 @@ def _charts(scenario: ScenarioFindings) -> Iterator[tuple[str, Figure]]:
 
 
 def _saving_by_cause(scenario: ScenarioFindings, currency: str) -> Figure:
-    costs, parts = scenario.tables["costs"], [*COSTS, "stored_energy"]
-    yearly = costs[parts].mul(365 / costs["days"], axis=0)
-    by_mode = yearly.groupby([costs["mode"], costs["feeder"]]).mean().groupby("mode").sum()
-    base, *others = scenario.modes
-    saving = by_mode.rsub(by_mode.loc[base]).loc[others]
-    shown = [part for part in parts if saving[part].abs().max() >= 0.5 or part in parts[:3]]
-    bars = [
-        _bars(mode, [_PARTS[part][0] for part in shown], saving.loc[[mode], shown].to_numpy()[0])
-        for mode in others
-    ]
-    title = f"Saving against {MODES[base].label}, by cause"
-    return figure(title, bars, yaxis=axis(f"{currency} a year"), barmode="group", showlegend=True)
+    saving = scenario.saving_by_cause
+    labels = [cause.capitalize() for cause in saving.columns]
+    bars = [_bars(mode, labels, saving.loc[mode].to_numpy()) for mode in scenario.modes[1:]]
+    title = f"Saving against {MODES[scenario.modes[0]].label}, by cause"
+    return _grouped(title, bars, f"{currency} a year")
 
 
 def _by_month(scenario: ScenarioFindings, column: str, title: str, unit: str, first: int) -> Figure:
@@ -117,13 +113,15 @@ def _by_month(scenario: ScenarioFindings, column: str, title: str, unit: str, fi
     totals = daily.mean().groupby(["mode", "month"]).sum().unstack("mode")
     labels = [f"{pd.Timestamp(month):%b %Y}" for month in totals.index]
     bars = [_bars(mode, labels, totals[mode].to_numpy()) for mode in scenario.modes[first:]]
-    months_axis = {"type": "category"}
-    return figure(
-        title, bars, xaxis=months_axis, yaxis=axis(unit), barmode="group", showlegend=True
-    )
+    return _grouped(title, bars, unit)
 
 
-def _bars(mode: str, labels: list[str], values: Any) -> dict[str, Any]:
+def _grouped(title: str, bars: list[Trace], unit: str) -> Figure:
+    axes = {"xaxis": {"type": "category"}, "yaxis": axis(unit)}
+    return figure(title, bars, barmode="group", showlegend=True, **axes)
+
+
+def _bars(mode: str, labels: list[str], values: Any) -> Trace:
     return {
         "type": "bar",
         "name": MODES[mode].label,
@@ -135,40 +133,32 @@ def _bars(mode: str, labels: list[str], values: Any) -> dict[str, Any]:
 
 
 def _years_left(scenario: ScenarioFindings) -> Figure:
+    """On a logarithmic axis, since lives differ by powers of ten."""
     left = scenario.units["years_left"].head(_CHARTED_UNITS)
     rows, planned = list(range(len(left))), scenario.summary["planning_years"]
-    bars = [
+    dots = [
         {
-            **_bars(mode, [], rows),
-            "orientation": "h",
-            "x": np.minimum(left[mode].to_numpy(), LONGEST_YEARS),
+            "type": "scatter",
+            "mode": "markers",
+            "name": MODES[mode].label,
+            "x": left[mode].to_numpy().clip(_YEAR_TICKS[0], _YEAR_TICKS[-1]),
+            "y": rows,
+            "marker": {"color": MODES[mode].color, **_MARKERS[mode]},
             "customdata": [years(value) for value in left[mode]],
             "hovertemplate": "%{customdata} years",
         }
         for mode in scenario.modes
     ]
+    ticks = [tick for tick in _YEAR_TICKS if tick >= min(planned, left.to_numpy().min()) / 4]
+    texts = [*(f"{tick:,g}" for tick in ticks[:-1]), f"{ticks[-1]:,g}+"]
     names = [literal(scenario.unit_name(row)) for row in rows]
-    ticks = list(range(0, LONGEST_YEARS + 1, 20))
     line = {"type": "line", "x0": planned, "x1": planned, "yref": "paper", "y0": 0, "y1": 1}
     return figure(
         f"Years left; the dashed line is at {planned:g}",
-        bars,
-        xaxis=axis(
-            "years",
-            range=[0, LONGEST_YEARS],
-            tickvals=ticks,
-            ticktext=[*ticks[:-1], f"{ticks[-1]}+"],
-        ),
-        yaxis={
-            "tickvals": rows,
-            "ticktext": names,
-            "autorange": "reversed",
-            "showgrid": False,
-            "zeroline": False,
-            "ticklabelstandoff": 6,
-        },
+        dots,
+        xaxis=axis("years, on a logarithmic scale", type="log", tickvals=ticks, ticktext=texts),
+        yaxis={"tickvals": rows, "ticktext": names, "autorange": "reversed", "zeroline": False},
         shapes=[line | {"line": {"color": AGING, "dash": "dash", "width": 1.5}}],
-        barmode="group",
         showlegend=True,
     )
 
@@ -180,6 +170,7 @@ def _dearest_buses(scenario: ScenarioFindings) -> list[dict[Any, Any]]:
         return []
     how = {"p_mean": "mean", "p_max": "max", "p_degradation": "mean", "p_substation": "mean"}
     table = pd.DataFrame(prices.groupby([*place, "mode"]).agg(how).unstack("mode"))
-    dearest = table.sort_values(("p_mean", scenario.modes[0]), ascending=False, kind="stable")  # type: ignore[call-overload]
+    dearest = table.iloc[np.argsort(-table["p_max"][scenario.modes[0]].to_numpy(), kind="stable")]
     dearest = dearest.groupby(place[:2]).head(1).head(_LISTED_BUSES)
-    return [{**dict(zip(place, names, strict=True)), **row} for names, row in dearest.iterrows()]
+    rows = zip(dearest.index.to_frame().to_dict("records"), dearest.to_dict("records"), strict=True)
+    return [names | figures for names, figures in rows]

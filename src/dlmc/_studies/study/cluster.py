@@ -21,14 +21,16 @@ from dlmc._studies.study.variant import Key, Variant
 
 _LOOPBACK = "127.0.0.1"
 _ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), 1
+    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _LOCAL_CONFIG = {
-    "distributed.nanny.pre-spawn-environ": _ONE_THREAD,
+    "distributed.nanny.pre-spawn-environ": {},
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }
+# A terminal sends Ctrl-C to the workers too, but it is for this process to close them.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 # Enough that no worker waits for its next day, and few enough that memory does not grow.
 _TASKS_PER_THREAD = 3
 _KILLED = "Every worker that ran this day died, perhaps for lack of memory."
@@ -122,7 +124,8 @@ def _on_every_worker(client: Any, feeder: str, variants: Mapping[Key, Variant]) 
 def _local_cluster(workers: int) -> Iterator[str]:
     """Gives its address. Each worker is a process with one thread."""
     with (
-        _sparing_the_caller(),
+        _main_script_hidden(),
+        _environment(_ONE_THREAD),
         dask.config.set(_LOCAL_CONFIG),
         LocalCluster(
             n_workers=workers,
@@ -132,6 +135,7 @@ def _local_cluster(workers: int) -> Iterator[str]:
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
             # A worker has nothing to spill, so at a limit it would pause for good.
             memory_limit=0,
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):
@@ -139,17 +143,24 @@ def _local_cluster(workers: int) -> Iterator[str]:
 
 
 @contextmanager
-def _sparing_the_caller() -> Iterator[None]:
-    """Keep workers from running the caller's script again, and undo Dask's environment variables.
-
-    A spawned process imports its parent's main module, unless that goes by the name `__main__`.
-    """
-    main, environment = sys.modules["__main__"], dict(os.environ)
+def _main_script_hidden() -> Iterator[None]:
+    """A spawned process runs its parent's main module again, unless that is named `__main__`."""
+    main = sys.modules["__main__"]
     spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
     try:
         yield
     finally:
         main.__spec__ = spec
-        for name in (*_ONE_THREAD, "PYTHONHASHSEED"):
-            os.environ.pop(name, None)
-            os.environ.update({name: environment[name]} if name in environment else {})
+
+
+@contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Workers inherit it. What Dask adds to it is undone too."""
+    before = dict(os.environ)
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)

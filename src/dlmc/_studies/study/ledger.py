@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 from typing import TypeAlias
 
+import pandas as pd
+
 from dlmc._studies.study.carried import Carried
 from dlmc._studies.study.day_tables import CARRIED, CRASHED, DAYS
 from dlmc._studies.study.preparation import Plan
@@ -42,7 +44,7 @@ class Ledger:
         key, day = self._ready.popleft()
         if day not in self._followers or not self._store.holds(CARRIED, key, day - _DAY):
             return Task(key, day)
-        by_mode = self._store.read(CARRIED, key, day - _DAY).groupby("mode")
+        by_mode = pd.DataFrame(self._store.read(CARRIED, key, day - _DAY)).groupby("mode")
         return Task(key, day, {str(mode): Carried.from_frame(rows) for mode, rows in by_mode})
 
     def finish(self, task: Task, outcome: Outcome) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -20,7 +21,7 @@ from dlmc._readers.case_file import load_case
 from dlmc._readers.case_folder import path_beside
 from dlmc._studies.study.additions import added_devices, appended
 from dlmc._studies.study.ev_supply import EvSupply
-from dlmc._studies.study.scenario_inputs import scenario_inputs
+from dlmc._studies.study.scenario_inputs import read_cells, scenario_inputs
 from dlmc._studies.study.settings import Scenario, StudyFile
 from dlmc._studies.study.study_file import refuse_shared_names
 from dlmc._studies.study.task import day_of
@@ -52,10 +53,13 @@ def prepare(file: StudyFile) -> Plan:
         fault = f"the cases are in several currencies ({listed(currencies)}), which do not add up."
         findings.reject(fault, "Make a study for each.", file=file.path.name, subject="[[feeders]]")
     variants: list[Variant] = []
+    read = cache(read_cells)
     for name, case in cases:
         for scenario in file.scenarios:
             with findings.catching():
-                variants += _variants(file, name, case, scenario, findings.notes)
+                inputs = scenario_inputs(file, case, scenario, read)
+                variants += _variants(file, name, case, scenario, inputs)
+                findings.notes += _price_notes(inputs.settings.prices.start, file.days[0])
     findings.raise_problems()
     notes = tuple(dict.fromkeys(findings.notes))
     return Plan(file, {variant.key: variant for variant in variants}, notes)
@@ -77,16 +81,14 @@ def _cases(file: StudyFile, findings: Findings) -> Iterator[tuple[str, Assembly]
 
 
 def _variants(
-    file: StudyFile, feeder: str, case: Assembly, scenario: Scenario, notes: list[str]
+    file: StudyFile, feeder: str, case: Assembly, scenario: Scenario, inputs: Inputs
 ) -> Iterator[Variant]:
     findings = Findings()
-    inputs = scenario_inputs(file, case, scenario)
     stages = Stages(case.stages, findings)
     contents = read_contents(inputs, stages)
     grid = find_grid(inputs, contents, stages)
     findings.raise_problems()
     assert grid
-    notes += _price_notes(inputs.settings.prices.start, file.days[0])
     known = {**case.stages, **stages.done}
     template = replace(case, stages=known)
     for seed in scenario.seeds:

@@ -5,57 +5,49 @@ from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
-from dlmc._core.arrays import FloatArray
-from dlmc._results.study_tables import PRICE_PARTS, PRICE_STATISTICS
+from dlmc._case.names import counted
+from dlmc._results.study_tables import PRICE_PARTS
+from dlmc._studies.study.store import Rows
 
-_PEAKS = ["peak_hot_spot_c", "peak_loading_pu"]
+_PEAKS = ("peak_hot_spot_c", "peak_loading_pu")
+_MEANS = ("p_mean", "q_mean", *PRICE_PARTS)
 
 
 @dataclass
 class AgingTotals:
     """Every day has the same rows: one for each mode and transformer."""
 
-    table: pd.DataFrame | None = None
+    rows: Rows = field(default_factory=dict)
 
-    def add(self, day: pd.DataFrame) -> None:
-        if self.table is not None:
-            day["loss_of_life_h"] += self.table["loss_of_life_h"]
-            day[_PEAKS] = np.maximum(day[_PEAKS].to_numpy(), self.table[_PEAKS].to_numpy())
-        self.table = day
+    def add(self, day: Rows) -> None:
+        if self.rows:
+            day["loss_of_life_h"] = day["loss_of_life_h"] + self.rows["loss_of_life_h"]
+            day |= {name: np.maximum(day[name], self.rows[name]) for name in _PEAKS}
+        self.rows = day
 
 
 @dataclass
 class PriceTotals:
     """Every day has the same rows: one for each mode, bus and phase."""
 
-    labels: pd.DataFrame | None = None
     days: int = 0
     hours: float = 0.0
-    figures: dict[str, FloatArray] = field(default_factory=dict)
+    rows: Rows = field(default_factory=dict)
 
-    def add(self, day: pd.DataFrame, hours: float) -> None:
-        new = {name: day[name].to_numpy() for name in (*PRICE_STATISTICS, *PRICE_PARTS)}
-        old = self.figures or new
-        self.labels = day[["mode", "bus", "phase"]]
+    def add(self, new: Rows, hours: float) -> None:
+        old = self.rows or new
         self.days, self.hours = self.days + 1, self.hours + hours
         share = hours / self.hours
-        self.figures = {name: old[name] + share * (new[name] - old[name]) for name in new}
+        self.rows = new | {name: old[name] + share * (new[name] - old[name]) for name in _MEANS}
         for power in "pq":
             mean, std, low, high = (f"{power}_{of}" for of in ("mean", "std", "min", "max"))
             # The variance of a mixture: that within its parts, and that between their means.
             within = (1 - share) * old[std] ** 2 + share * new[std] ** 2
             between = share * (1 - share) * (new[mean] - old[mean]) ** 2
-            self.figures[std] = np.sqrt(within + between)
-            self.figures[low] = np.minimum(old[low], new[low])
-            self.figures[high] = np.maximum(old[high], new[high])
-
-    @property
-    def table(self) -> pd.DataFrame:
-        if self.labels is None:
-            return pd.DataFrame()
-        return self.labels.assign(days=self.days, **self.figures)
+            self.rows[std] = np.sqrt(within + between)
+            self.rows[low] = np.minimum(old[low], new[low])
+            self.rows[high] = np.maximum(old[high], new[high])
 
 
 @dataclass
@@ -88,7 +80,5 @@ class WarningTotals:
 
 
 def _when(warning: _Warning) -> str:
-    more = warning.days - 1
-    return f"On {warning.first_day}" + f", and likewise on {more:,} more day{'s' * (more > 1)}" * (
-        more > 0
-    )
+    others = counted(warning.days - 1, "more day")
+    return f"On {warning.first_day}" + (f", and likewise on {others}" if warning.days > 1 else "")

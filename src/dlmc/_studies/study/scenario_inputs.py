@@ -1,6 +1,11 @@
 """A case's settings and tables, as a study and one of its scenarios change them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
 
 from dlmc._case.assembly import Assembly
 from dlmc._case.findings import Findings
@@ -14,8 +19,17 @@ from dlmc._readers.table_sources import read_source
 from dlmc._studies.study.ev_supply import moved
 from dlmc._studies.study.settings import Scenario, StudyFile
 
+TableReader: TypeAlias = Callable[[str, Path, str, ChargingSettings], pd.DataFrame]
 
-def scenario_inputs(file: StudyFile, case: Assembly, scenario: Scenario) -> Inputs:
+
+def read_cells(name: str, path: Path, label: str, charging: ChargingSettings) -> pd.DataFrame:
+    """A `TableReader`. No other setting bears on reading, so cases can share what it gives."""
+    return compacted(read_source(name, path, label, Settings(charging=charging)), TABLES[name])
+
+
+def scenario_inputs(
+    file: StudyFile, case: Assembly, scenario: Scenario, read: TableReader
+) -> Inputs:
     """Its `[prices] start` and `[charging] start` go with the study's first day."""
     findings, layers = Findings(), (file.changes, scenario.changes)
     files = {name: written for layer in layers for name, written in layer.files.items()}
@@ -27,10 +41,10 @@ def scenario_inputs(file: StudyFile, case: Assembly, scenario: Scenario) -> Inpu
     paths = {name: path_beside(file.path, written) for name, written in files.items()}
     for name, path in paths.items():
         with findings.catching():
-            cells[name] = compacted(read_source(name, path, files[name], settings), TABLES[name])
+            cells[name] = read(name, path, files[name], settings.charging)
     findings.raise_problems()
-    read = (*case.inputs.files, *(path.resolve() for path in paths.values()))
-    return replace(case.inputs, settings=settings, cells=cells, files=read)
+    all_files = (*case.inputs.files, *(path.resolve() for path in paths.values()))
+    return replace(case.inputs, settings=settings, cells=cells, files=all_files)
 
 
 def _inherited(file: StudyFile, case: Assembly, dropped: set[str]) -> Settings:

@@ -11,16 +11,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any, TypeAlias
 from urllib.parse import quote
 from uuid import uuid4
 
-import pandas as pd
+from numpy.typing import NDArray
 
 from dlmc._case.names import listed
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.strict_json import as_json
 from dlmc._studies.study.day_tables import DAYS
 from dlmc._studies.study.variant import Key
+
+# Plain arrays, since pandas would take longer over a day's table than reading it does.
+Rows: TypeAlias = dict[str, NDArray[Any]]
 
 DATASETS = "parquet"
 _IDENTITY_FILE = "inputs.json"
@@ -64,18 +68,18 @@ class Store:
     def holds(self, name: str, key: Key, day: date) -> bool:
         return self._path(name, key, day).exists()
 
-    def read(self, name: str, key: Key, day: date) -> pd.DataFrame:
+    def read(self, name: str, key: Key, day: date) -> Rows:
         from pyarrow import ArrowException, parquet
 
         path = self._path(name, key, day)
         try:
             with parquet.ParquetFile(path) as file:
-                table: pd.DataFrame = file.read(use_threads=False).to_pandas(use_threads=False)
+                table = file.read(use_threads=False)
         except (OSError, ArrowException) as error:
             remedy = f"Delete {self._path(DAYS, key, day)}, and the day is run again."
             problem = InputProblem("is missing or damaged.", remedy, str(path))
             raise InputError(problem) from error
-        return table
+        return {column: table[column].to_numpy() for column in table.column_names}
 
     def _path(self, name: str, key: Key, day: date) -> Path:
         partitions = (f"{field}={_escaped(str(value))}" for field, value in key._asdict().items())

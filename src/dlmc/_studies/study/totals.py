@@ -11,7 +11,7 @@ from dlmc._core.arrays import KW_PER_MW
 from dlmc._results.study_tables import COSTS
 from dlmc._studies.study.day_tables import BUS_PRICES, DAYS, SOLVED, TRANSFORMERS
 from dlmc._studies.study.running_totals import AgingTotals, PriceTotals, WarningTotals
-from dlmc._studies.study.store import Store
+from dlmc._studies.study.store import Rows, Store
 from dlmc._studies.study.variant import Variant
 
 HOURS_PER_YEAR = 8760
@@ -29,7 +29,7 @@ class Totals:
     variant: Variant
     days: int = 0
     infeasible_days: int = 0
-    months: dict[str, pd.DataFrame] = field(default_factory=dict)
+    months: dict[str, Rows] = field(default_factory=dict)
     """The sums of each, with a row for each mode."""
     aging: AgingTotals = field(default_factory=AgingTotals)
     prices: PriceTotals = field(default_factory=PriceTotals)
@@ -39,11 +39,11 @@ class Totals:
     def add(self, store: Store, day: date) -> None:
         key = self.variant.key
         rows = store.read(DAYS, key, day)
-        failed = rows[~rows["status"].isin(SOLVED)]
-        for mode, status, cause in failed[["mode", "status", "message"]].to_numpy():
-            self.failures.append(
-                {"mode": mode, "date": str(day), "status": status, "message": cause}
-            )
+        failed = np.flatnonzero(~np.isin(rows["status"], SOLVED))
+        self.failures += (
+            {"date": str(day), **{name: rows[name][at] for name in ("mode", "status", "message")}}
+            for at in failed
+        )
         if len(failed):
             return
         self.days += 1
@@ -57,19 +57,21 @@ class Totals:
         if (rows["status"] == "infeasible").any():
             self.infeasible_days += 1
         else:
-            self.prices.add(store.read(BUS_PRICES, key, day), rows["hours"].iloc[0])
+            self.prices.add(store.read(BUS_PRICES, key, day), rows["hours"][0])
 
-    def _add_costs(self, rows: pd.DataFrame, month: str) -> None:
-        sums = rows[_SUMMED].assign(
-            days=1,
-            days_with_violations=(rows["violations"] > 0).astype(int),
-            price_hours=rows["mean_price_per_mwh"] * rows["hours"],
-        )
-        self.months[month] = sums.set_axis(pd.Index(rows["mode"])) + self.months.get(month, 0)
+    def _add_costs(self, rows: Rows, month: str) -> None:
+        terms = {name: rows[name] for name in _SUMMED} | {
+            "days": np.ones(len(rows["mode"]), np.int64),
+            "days_with_violations": rows["violations"] > 0,
+            "price_hours": rows["mean_price_per_mwh"] * rows["hours"],
+        }
+        earlier = self.months.get(month, {})
+        self.months[month] = {name: earlier.get(name, 0) + term for name, term in terms.items()}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Those of STUDY_TABLES that have rows, without the variant's key."""
-        tables = {"failures": pd.DataFrame(self.failures), "bus_prices": self.prices.table}
+        prices = pd.DataFrame(self.prices.rows).assign(days=self.prices.days)
+        tables = {"failures": pd.DataFrame(self.failures), "bus_prices": prices}
         if self.months:
             months = self._settled_months()
             sums = months.drop(columns="month").groupby("mode", sort=False).sum()
@@ -83,8 +85,11 @@ class Totals:
 
         With one price, what a day hands on cancels against what the next takes over.
         """
-        modes = ranked(self.variant.study.modes)
-        by_mode = {month: sums.loc[modes] for month, sums in self.months.items()}
+        modes = self.variant.study.modes
+        by_mode = {
+            month: pd.DataFrame(sums, list(modes)).loc[ranked(modes)]
+            for month, sums in self.months.items()
+        }
         months = pd.concat(by_mode, names=["month", "mode"]).reset_index()
         price_per_kwh = months["price_hours"].sum() / months["hours"].sum() / KW_PER_MW
         months["stored_energy"] = -months["stored_gain_kwh"] * price_per_kwh
@@ -93,10 +98,12 @@ class Totals:
         return months
 
     def _transformers(self, hours: float) -> pd.DataFrame:
-        if self.aging.table is None:
+        if not self.aging.rows:
             return pd.DataFrame({"mode": [], "years_left": []})
         plates = self.variant.template.grid.transformers.set_index("transformer")
-        table = self.aging.table.join(plates[["kva", "replacement_cost", "life_h"]], "transformer")
+        table = pd.DataFrame(self.aging.rows).join(
+            plates[["kva", "replacement_cost", "life_h"]], "transformer"
+        )
         yearly_h = table["loss_of_life_h"] * (HOURS_PER_YEAR / hours)
         years_left = (1 - self.variant.study.life_used) * table["life_h"] / yearly_h
         table = table.assign(days=self.days, yearly_loss_of_life_h=yearly_h, years_left=years_left)

@@ -1,0 +1,132 @@
+"""Real schedulers and worker processes, all on loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import dask
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import dlmc
+from support.cases import problems_of
+from support.results import COMMAND
+from support.studies import assert_same_study, write_street, write_study
+
+TWO_PLACEMENTS = '[[scenarios]]\nname = "more"\nevs_per_load = 0.5\nseeds = [1, 2]'
+
+# No `if __name__ == "__main__"`: workers must not run it again.
+SCRIPT = """
+import json, os, sys
+import psutil
+import dlmc
+
+print("started")
+seen = {"hosts": set(), "threads": set()}
+
+def look(done, total):
+    if done == total:
+        me = psutil.Process()
+        for process in (me, *me.children(recursive=True)):
+            listening = [c for c in process.net_connections() if c.status == "LISTEN"]
+            seen["hosts"] |= {connection.laddr.ip for connection in listening}
+            if listening and process != me:
+                seen["threads"].add(process.environ()["OPENBLAS_NUM_THREADS"])
+
+os.environ["OPENBLAS_NUM_THREADS"] = "2"
+environment = dict(os.environ)
+study = dlmc.study("study.toml", workers=1, report=False, progress=look)
+changed = {name for name, _ in os.environ.items() ^ environment.items()}
+assert not changed, changed
+print(json.dumps({"status": study.status, **{key: sorted(found) for key, found in seen.items()}}))
+"""
+
+
+def test_two_workers_of_which_one_is_killed_give_the_serial_result(tmp_path):
+    write_street(tmp_path, batteries="battery,bus,kwh,kw\nbox,shop,60,5\n")
+    file = write_study(tmp_path, 'horizon = "rolling"', TWO_PLACEMENTS, end="2025-07-06")
+    serial = dlmc.study(file, tmp_path / "serial", serial=True, report=False)
+    with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        scheduler, pids, feeders = cluster.scheduler, client.run(os.getpid), []
+        lost = []
+
+        def kill_a_busy_worker(done, total):
+            busy = [address for address in pids if address in scheduler.workers]
+            busy = [address for address in busy if scheduler.workers[address].processing]
+            if done >= 3 and busy and not lost:
+                lost.append(busy[0])
+                psutil.Process(pids[busy[0]]).kill()
+                while set(scheduler.workers) <= set(pids):
+                    time.sleep(0.1)
+            if done == total:
+                plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+                feeders.extend(sum("dlmc" in name for name in own) for own in plugins.values())
+
+        address = cluster.scheduler_address
+        study = dlmc.study(file, scheduler=address, report=False, progress=kill_a_busy_worker)
+        assert lost and lost[0] not in scheduler.workers
+        assert feeders == [1, 1]  # the worker that took its place has the feeder too
+        assert not any("dlmc" in name for name in scheduler.worker_plugins)
+    assert study.failures.empty
+    assert_same_study(study, serial)
+
+
+def test_a_plain_script_gets_a_cluster_on_loopback(tmp_path):
+    write_street(tmp_path)
+    write_study(tmp_path, 'modes = "bau"')
+    (tmp_path / "script.py").write_text(SCRIPT)
+    ran = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (ran.returncode, ran.stderr) == (0, "")
+    started, found = ran.stdout.splitlines()
+    assert started == "started"
+    assert json.loads(found) == {"status": "evaluated", "hosts": ["127.0.0.1"], "threads": ["1"]}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Signals go to a process group.")
+def test_ctrl_c_stops_the_workers_and_the_study_resumes(tmp_path):
+    write_street(tmp_path, days=31)
+    file = write_study(tmp_path, 'modes = "bau"', end="2025-07-31")
+    command = [*COMMAND, "study", file, "--workers", "1"]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        while run.poll() is None and not any(tmp_path.glob("out/parquet/days/**/*.parquet")):
+            time.sleep(0.02)
+        workers = psutil.Process(run.pid).children(recursive=True)
+        os.killpg(run.pid, signal.SIGINT)
+        said = run.communicate()[1]
+    assert run.returncode == 130
+    assert said.endswith("Interrupted.\n") and "Traceback" not in said
+    _, alive = psutil.wait_procs(workers, timeout=10)
+    assert all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+    assert not (tmp_path / "out/summary.json").exists()
+
+    study = dlmc.study(file, serial=True, report=False)
+    assert 0 < study.summary["days"]["resumed"] < 31
+    assert_same_study(study, dlmc.study(file, tmp_path / "serial", serial=True, report=False))
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path):
+    write_street(tmp_path)
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        [problem] = problems_of(dlmc.study, write_study(tmp_path), scheduler=address)
+    assert problem.subject == f"Scheduler {address}"
