@@ -13,7 +13,7 @@ import numpy as np
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
 from dlmc._core.compiling import kernel
 from dlmc._grid.grid import Grid
-from dlmc._grid.newton import StepJacobian, follow_loading
+from dlmc._grid.newton import StepJacobian, follow_loading, solve_step
 from dlmc._grid.ports import Ports, negative_conjugate_ratio
 
 # Sweeps stop when the ports' voltages move by less than this share of their size.
@@ -139,7 +139,11 @@ def solve_flow(
     state, voltage, unsettled = _settle(sweep, first, slack)
     if unsettled.any():
         for step in np.flatnonzero(unsettled):
-            state[:, step], carried_share = follow_loading(grid, ports, rated, step)
+            if start is None:
+                state[:, step], carried_share = follow_loading(grid, ports, rated, step)
+            else:  # a trial step: if it is out of reach, the caller shortens it
+                solved = solve_step(grid, ports, rated, step, start.state[:, step])
+                state[:, step], carried_share = (0, 0.0) if solved is None else (solved, 1.0)
             if carried_share < 1:
                 raise CollapseError(int(step), carried_share)
         voltage = ports.voltage.read(state)

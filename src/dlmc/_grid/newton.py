@@ -45,7 +45,7 @@ def follow_loading(
     share, increment = 0.0, 0.5
     while share < 1 and increment >= LEAST_INCREMENT:
         target = min(share + increment, 1.0)
-        solved = _newton(grid, ports, target * rated_mva, step, state)
+        solved = solve_step(grid, ports, target * rated_mva, step, state)
         if solved is None:
             increment /= 2
         else:
@@ -53,9 +53,10 @@ def follow_loading(
     return state, share
 
 
-def _newton(
+def solve_step(
     grid: Grid, ports: Ports, rated_mva: ComplexArray, step: int, state: ComplexArray
 ) -> ComplexArray | None:
+    """The state of one step from a guess at it, or None if Newton's method does not close in."""
     admittance, across = grid.admittance.at(step), ports.voltage.matrix.constant
     voltages = ports.voltage.unloaded.copy()
     last_move = np.inf

@@ -15,6 +15,8 @@ from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
 
 # No device may gain more than this share of what its full size costs at a typical price.
 REGRET_SHARE = 2e-4
+# A schedule is least violating when no other cuts the total excess by this share.
+LEAST_VIOLATION_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,6 @@ class Candidate:
     multipliers: FloatArray | None
     cap: float
     """The largest multiplier. A limit may be broken if it is priced at this."""
-    published_share: float = 1.0
-    """Scales the multipliers down to the case's own penalty, where the cap was raised in vain."""
 
     @cached_property
     def adjoint(self) -> Adjoint:
@@ -87,11 +87,30 @@ class Candidate:
             return self.local_regrets
         return regret(self._can, self.price, self.point.schedule)
 
+    @property
+    def typical_price(self) -> FloatArray:
+        return self.point.objective.typical_price(self.price, not self.holds_limits)
+
     @cached_property
     def allowed_regrets(self) -> FloatArray:
         can = self._can
-        at_stake = can.sum_by_device(self.point.objective.typical_price(self.price) * can.radius_mva)
+        at_stake = can.sum_by_device(self.typical_price * can.radius_mva)
         return REGRET_SHARE * can.step_h * at_stake + 1e-7
+
+    def violates_least(self) -> bool:
+        """Whether no device could do much for the limits, even regardless of cost.
+
+        To first order that proves, by Farkas's lemma, that no schedule holds them.
+        """
+        if self.multipliers is None:
+            return False
+        flow, can = self.point.flow, self._can
+        gradient = flow.grid.zero_state()
+        add_magnitude_gradient(flow.grid.limited, flow.state, self.multipliers, gradient)
+        price = self.point.slot_prices(flow.adjoint(gradient))
+        wearless = can._replace(wear_per_mwh=np.zeros_like(can.wear_per_mwh))
+        gain = regret(wearless, price, self.point.schedule, local=True).sum()
+        return bool(gain < LEAST_VIOLATION_SHARE * self.cap * can.step_h * self.total_excess)
 
     @cached_property
     def is_stationary(self) -> bool:

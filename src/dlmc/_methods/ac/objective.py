@@ -15,6 +15,8 @@ from dlmc._thermal.degradation import Degradation
 from dlmc._thermal.endings import TARGET_ROUNDING_K
 
 
+import os
+E=lambda k,v: float(os.environ.get(k,v))
 @dataclass(frozen=True, eq=False)
 class Objective:
     """The cost of power at the substation, and of aging if it counts."""
@@ -37,9 +39,14 @@ class Objective:
         """A typical price, which sets what counts as a small one."""
         return max(float(np.abs(self.system.problem.price).mean()), 1.0)
 
-    def typical_price(self, price: ComplexArray) -> FloatArray:
-        """(slots,) The scale of each slot's errors: past ten times the usual, its own price."""
-        return np.maximum(self.price_scale, np.sqrt(price.real**2 + price.imag**2) / 10)
+    def typical_price(self, price: ComplexArray, is_penalized: bool = False) -> FloatArray:
+        """(slots,) The scale of each slot's errors: past ten times the usual, its own price.
+
+        The penalty on a broken limit dwarfs all else, and leaves other prices fewer digits.
+        """
+        size = np.sqrt(price.real**2 + price.imag**2)
+        least = max(self.price_scale, E("PS",1e-4) * is_penalized * size.max(initial=0))
+        return np.maximum(least, size / 10)
 
     @cached_property
     def site_size_mva(self) -> FloatArray:

@@ -4,6 +4,7 @@ import os
 import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray
+from dlmc._devices.directions import LOCAL
 from dlmc._devices.fleet import Capabilities
 from dlmc._devices.response import best_response, respond, respond_once
 from dlmc._grid.flow import CollapseError
@@ -22,7 +23,7 @@ RESIDUAL_SHARE = E("RS",1e-4)
 # finds their cost well, but their prices only slowly.
 MAX_ROUNDS = 200
 ROUNDS_WITH_LIMITS = int(E("RL",40))
-MAX_NEWTON_STEPS = 100
+MAX_NEWTON_STEPS = 400
 # The barrier parameter that each try of Newton's method starts from, over a typical price.
 FIRST_MUS = (E("MU0",0.05), 1.0, 0.002, 20.0)
 MAX_DIRECTION_CHANGES = 8
@@ -34,6 +35,10 @@ class Search:
         self._can = objective.system.problem.fleet.capabilities
         self.rounds = 0
         self.newton_steps = 0
+
+    @property
+    def _is_spent(self) -> bool:
+        return self.newton_steps >= MAX_NEWTON_STEPS
 
     def run(self, start: Point, limits: LimitSet, cap: float) -> Candidate:
         """A stationary point if one is found, else the best point seen."""
@@ -49,6 +54,8 @@ class Search:
             if candidate.is_stationary:
                 return candidate
             best = min(best, candidate, key=lambda each: each.penalized_cost)
+            if self._is_spent:
+                break
         return best
 
     def _by_prices(self, start: Point, limits: LimitSet, cap: float) -> Candidate:
@@ -84,7 +91,7 @@ class Search:
             candidate, wasting = self._by_newton(candidate, allowed, first_mu)
             wastes = can.sum_by_device(wasting.astype(np.float64)) > 0
             wants_to_turn = is_fixed & (candidate.local_regrets > candidate.allowed_regrets)
-            if candidate.is_stationary or not (wastes | wants_to_turn).any():
+            if candidate.is_stationary or self._is_spent or not (wastes | wants_to_turn).any():
                 break
             is_fixed |= wastes
         return candidate
@@ -94,12 +101,10 @@ class Search:
     ) -> tuple[Candidate, BoolArray]:
         if E("V",0): print("newton",first_mu,start.cap,can is self._can)
         method = InteriorPoint(start.point, can, start.limits, start.cap, first_mu)
-        for _ in range(MAX_NEWTON_STEPS):
+        while not (method.is_converged or method.is_stuck or self._is_spent):
             method.step()
             self.newton_steps += 1
             self._progress(f"Newton step {self.newton_steps}: the barrier is at {method.mu:.2g}")
-            if method.is_converged or method.is_stuck:
-                break
         multipliers = method.limits.multipliers(binding_only=True)
         inside = Candidate(method.point, start.limits, multipliers, start.cap)
         try:
@@ -107,16 +112,18 @@ class Search:
         except CollapseError:
             return start, np.zeros(len(can.step), np.bool_)
         candidate = Candidate(point, start.limits, multipliers, start.cap)
-        if E("V",0): print("->",candidate.is_stationary,(candidate.local_regrets/candidate.allowed_regrets).max(),candidate.excess.max(),method.devices.wasting().sum())
+        if E("V",0): print("->",candidate.is_stationary,(candidate.local_regrets/candidate.allowed_regrets).max(),candidate.excess.max(),method.devices.wasting().sum(),method.is_converged,method.limits.are_met,method.devices.are_feasible,"inside",(inside.local_regrets/inside.allowed_regrets).max(),candidate.point.objective.system.problem.fleet.names[(candidate.local_regrets/candidate.allowed_regrets).argmax()],np.abs(point.schedule-method.point.schedule).max(),np.abs(candidate.price-inside.price).max(),np.abs(inside.price).max())
         return candidate, method.devices.wasting()
 
 
 def _onto_bounds(can: Capabilities, inside: Candidate) -> ComplexArray:
     """A very short proximal step, which makes a schedule feasible and clears the barrier's dust."""
     point = inside.point
-    typical = point.objective.typical_price(inside.price)
-    weight = 10 * proximal_weights(point, None) + typical / can.radius_mva
-    return respond_once(can, inside.price, point.schedule, weight)
+    turning = None
+    if inside.multipliers is not None:
+        turning = np.abs(inside.multipliers) / np.maximum(inside.values, 1e-9)
+    weight = 10 * proximal_weights(point, turning) + inside.typical_price / can.radius_mva
+    return respond_once(can, inside.price, point.schedule, weight, LOCAL)
 
 
 def _one_way_capabilities(can: Capabilities, at: Candidate, is_fixed: BoolArray) -> Capabilities:

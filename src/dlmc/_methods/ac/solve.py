@@ -1,7 +1,5 @@
 """The `ac` method, from a start to a verdict."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray
@@ -15,8 +13,8 @@ from dlmc._methods.ac.verdict import verdict
 from dlmc._methods.solution import Progress, Solution
 from dlmc._problem.model import Problem
 
-# A limit counts as impossible only if it stays broken at this many times the penalty.
-ESCALATION = 1e4
+ESCALATION = 100.0
+MAX_ESCALATIONS = 3
 
 
 def solve_ac(
@@ -35,8 +33,14 @@ def solve_ac(
 
     search = Search(objective, progress or (lambda _: None))
     candidate = search.run(point, limits, cap)
-    if candidate.is_stationary and not candidate.holds_limits:
-        candidate = _least_violating(candidate, search.refine(candidate, ESCALATION * cap))
+    # A limit may be broken only because holding it costs more than the penalty.
+    for _ in range(MAX_ESCALATIONS):
+        if not candidate.is_stationary or candidate.holds_limits or candidate.violates_least():
+            break
+        harsher = search.refine(candidate, ESCALATION * candidate.cap)
+        if not (harsher.is_stationary or harsher.holds_limits):
+            break
+        candidate = harsher
     return verdict(candidate, search.rounds, search.newton_steps)
 
 
@@ -66,12 +70,3 @@ def _supporting(objective: Objective) -> ComplexArray:
     heaviness = (load / (load.max() + 1e-100))[can.step]
     anchor: ComplexArray = -(2 * heaviness + 1j) * can.radius_mva
     return anchor
-
-
-def _least_violating(mild: Candidate, harsh: Candidate) -> Candidate:
-    """Choose between the optimum at the case's penalty and that at a far higher one."""
-    if harsh.holds_limits:
-        return harsh
-    if harsh.total_excess > 0.99 * mild.total_excess or not harsh.is_stationary:
-        return mild
-    return replace(harsh, published_share=1 / ESCALATION)

@@ -14,8 +14,9 @@ def verdict(candidate: Candidate, rounds: int, newton_steps: int) -> Solution:
     problem = system.problem
     wear = wear_cost(problem.fleet.capabilities, point.schedule)
     multipliers = candidate.multipliers
-    if multipliers is not None:
-        multipliers = candidate.published_share * multipliers
+    if multipliers is not None and not candidate.holds_limits:
+        # However far the search raised the penalty, the prices show the case's own.
+        multipliers = multipliers * (problem.limits.penalty_per_pu_h / candidate.cap)
     assessment = assess_flow(system, point.flow, multipliers, wear)
     is_broken = system.limits.broken(candidate.values)
     # A limit that is broken out of the devices' reach stays so, whatever the search found.

@@ -62,12 +62,12 @@ class Barrier:
         """Σ s · z beyond the least slacks, now or after a step."""
         slack, force = self.slack, self.dual
         if move is not None:
-            slack, force = slack + primal * move.slack, force + dual * move.dual
+            slack, force = slack + primal * move.slack, np.maximum(force + dual * move.dual, 0)
         return dot(np.maximum(slack - 2 * self.least_slack, 0), force)
 
     def advance(self, move: Move, primal: float, dual: float) -> None:
-        self.slack = self.slack + primal * move.slack
-        self.dual = self.dual + dual * move.dual
+        self.slack = np.maximum(self.slack + primal * move.slack, 0.01 * self.slack)
+        self.dual = np.maximum(self.dual + dual * move.dual, 0.01 * self.dual)
 
 
 def dot(left: FloatArray, right: FloatArray) -> float:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
 from dlmc._devices.fleet import Capabilities
-from dlmc._methods.ac.newton.barrier import Barrier, Move, total_by
+from dlmc._methods.ac.newton.barrier import Barrier, Move, total_by, E
 
 # The least slack at the start and at the end, as shares of its range.
 FIRST_SLACK = 0.05
@@ -37,7 +37,9 @@ class Devices:
         self.slots, self.segments = len(schedule), len(can.segment_end)
         self._lay_out_flows(can)
         self._lay_out_stores(can)
-        self.flows = np.clip(self.sign * schedule.real[self.flow_slot], 0, self.flow_max)
+        power = self.sign * schedule.real[self.flow_slot]
+        is_two_way = self.by_slot(np.ones(len(power)))[self.flow_slot] > 1
+        self.flows = np.where(is_two_way, np.maximum(power, 0), power)
         self.reactive = schedule.imag.copy()
         self.stored = (self.stored_min + self.stored_max) / 2
         self.energy_value = np.zeros(self.segments)
@@ -133,6 +135,8 @@ class Devices:
         self.stored = self.stored + primal * step.stored
         self.energy_value = self.energy_value + dual * (step.energy_value - self.energy_value)
         self.barrier.advance(step.move, primal, dual)
+        true_slack=-self.values()
+        self.barrier.slack=np.where(true_slack>E("DR",0.2)*self.barrier.slack,true_slack,self.barrier.slack)
 
 
 class DeviceForces(NamedTuple):

@@ -45,7 +45,7 @@ class NewtonSystem:
         self.price = point.slot_prices(adjoint)
         self.model = DeviceModel(self._devices)
         self.network.linearize(point, adjoint, self._limits)
-        curvature, place = self._local.curvature(point), self._objective.slot_place
+        curvature, place = self._local.curvature(point, point.flow.site_prices(adjoint)), self._objective.slot_place
         self._slots = slots = self.model.compliance(DAMPING * curvature.ravel()[place])
         pp, pq, qq = (
             total_by(place, part, curvature.size).reshape(curvature.shape)

@@ -17,7 +17,7 @@ from dlmc._methods.ac.objective import Point
 ALARM = 10.0
 WATCH = 60.0
 FIRST_SLACK = 20.0
-LAST_SLACK = 1e-6
+LAST_SLACK = E("LS",1e-3)
 # The limits' barrier may move an average device's price by this many times μ.
 MOST_PUSH = 10.0
 
@@ -39,7 +39,7 @@ class WatchedLimits:
         """Read the limits at a new state. Says whether more rows had to be watched."""
         reading = self._limits.grid.limited.read(state)
         size = magnitudes(reading)
-        excess = np.array([self._bounds[0] - size, size - self._bounds[1]])
+        excess = self._excesses(size)
         tolerance = self._limits.tolerance
         rows = len(self._rows)
         if ((excess > -ALARM * tolerance) & ~self._is_watched).any():
@@ -50,28 +50,44 @@ class WatchedLimits:
         self._size = np.maximum(size[self._rows], 1e-9)
         self._direction = reading[self._rows] / self._size
         slack, dual = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
+        # Where the limit's own bend has moved a loose slack, follow it.
+        true_slack = slack[1] - self.excess
+        slack[0] = np.where(true_slack > E("SR",0.2) * slack[0], true_slack, slack[0])
         self._stiffness = 1 / (slack / dual).sum(axis=0)
         return len(self._rows) > rows
 
-    def recenter(self, mu: float) -> None:
-        """Lift the products that fell far below the rest. The two duals add up to the cap."""
-        slack, dual = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
+    def room(self, move: Move) -> tuple[float, float]:
+        """As the barrier's own, but a multiplier that reaches the cap stops no other."""
+        blocking = move.dual.copy()
+        self._halves(blocking)[1] *= E("YB",0)
+        return self.barrier.room(Move(move.slack, blocking))
+
+    def advance(self, move: Move, primal: float, dual: float, mu: float) -> None:
+        """Step, and lift the products that fell far below the rest. The duals add up to the cap."""
+        slack, duals = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
+        slack[:] = np.maximum(slack + primal * self._halves(move.slack), 0.01 * slack)
+        rise = np.clip(dual * self._halves(move.dual)[0], -0.99 * duals[0], 0.99 * duals[1])
+        duals += [rise, -rise]
         least = E("RC",0.01) * mu * self._weight
-        is_loose = slack[0] > self._tolerance
-        lift = is_loose * np.clip(least / slack[0] - dual[0], 0, dual[1] / 2)
-        dual += [lift, -lift]
-        np.maximum(slack, least / dual, out=slack)
+        lift = (slack > self._tolerance + np.abs(self.excess)*[[0],[1]]) * np.clip(least / slack - duals, 0, duals[::-1] / 2)
+        duals += lift - lift[::-1]
+        np.maximum(slack, least / duals, out=slack)
 
     @property
     def unpaid(self) -> float:
         """Σ z · (g + s − v): the worth of the excess that the steps have yet to remove."""
         return dot(self.dual, np.maximum(self.residual, 0))
 
-    def is_overrun(self, state: ComplexArray) -> bool:
-        """Whether a state is far past a limit that is not watched."""
-        limits = self._limits
-        far = limits.excess(limits.values(state)) > WATCH * limits.tolerance
-        return bool((far & ~self._is_watched.any(axis=0)).any())
+    def is_overrun(self, state: ComplexArray, move: Move, primal: float) -> bool:
+        """Whether a state is far past a limit, and far from where the linear step meant to be."""
+        excess = self._excesses(self._limits.values(state))
+        slack, overshoot = self._halves(self.barrier.slack + primal * move.slack)
+        meant = (1 - primal) * self.residual - slack + overshoot
+        excess.reshape(-1)[self._entry] -= np.maximum(meant, 0)
+        return bool((excess > E("OV",60) * self._limits.tolerance).any())
+
+    def _excesses(self, values: FloatArray) -> FloatArray:
+        return np.array([self._bounds[0] - values, values - self._bounds[1]])
 
     def _watch(self, new: IntArray, slack: FloatArray, mu: float) -> None:
         product = mu * self._weight
@@ -110,6 +126,10 @@ class WatchedLimits:
         """g + s − v"""
         slack, overshoot = self._halves(self.barrier.slack)
         return self.excess + slack - overshoot
+
+    @property
+    def is_at_cap(self) -> bool:
+        return bool((self.dual > 0.99 * self._cap).any())
 
     @property
     def are_met(self) -> bool:

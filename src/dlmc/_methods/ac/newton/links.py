@@ -76,7 +76,7 @@ class Links:
         return flat.view(np.complex128).reshape(-1, self.steps)
 
     def readings(self, probes: ComplexArray) -> FloatArray:
-        return np.asarray(self._readings @ probes.view(np.float64).reshape(-1))
+        return np.atleast_1d(self._readings @ probes.view(np.float64).reshape(-1))
 
     def direct(self, multipliers: FloatArray) -> FloatArray:
         """The part of the system that does not pass through the network."""

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
+from dlmc._grid.ports import magnitudes
 from dlmc._methods.ac.curvature import direct_change, loss_price_change
 from dlmc._methods.ac.newton.barrier import total_by
 from dlmc._methods.ac.newton.devices import Compliance, Devices
@@ -32,14 +33,17 @@ class LocalModel:
         self.unit = _nearest_unit(system)
         self.loss_curvature = loss_price_change(point, _own_impedance(point))
 
-    def curvature(self, point: Point) -> FloatArray:
+    def curvature(self, point: Point, site_price: ComplexArray) -> FloatArray:
         """(sites, steps) Per MWh per MW."""
+        # Losses are worth the site's own price, which a limit can raise by orders of magnitude.
+        usual = np.maximum(np.abs(point.objective.system.problem.price), point.objective.price_scale)
+        losses = self.loss_curvature * np.maximum(magnitudes(site_price) / usual, 1.0)
         if point.degradation is None:
-            return self.loss_curvature
+            return losses
         heating = point.objective.system.heating
         slope = np.add.reduceat(point.degradation.loading_slope, heating.winding_start[:-1])
         aging = 2 * slope / heating.step_h / (heating.units.kva[:, None] / 1000) ** 2
-        return self.loss_curvature + (self.unit >= 0)[:, None] * aging[self.unit]
+        return losses + (self.unit >= 0)[:, None] * aging[self.unit]
 
     def heating(self, point: Point) -> list[ComplexArray]:
         """Each (sites, steps): the gradient of the winding rise, and of the heat into the oil."""

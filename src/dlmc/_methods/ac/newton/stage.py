@@ -23,6 +23,8 @@ LINK_ERROR = E("LE",1e-2)
 TO_BOUNDARY = E("TB",0.99)
 LEAST_CENTERING = E("CM",0.02)
 MAX_HALVINGS = 20
+# The method is stuck after this many steps that do not halve μ.
+PATIENCE = 25
 
 
 class InteriorPoint:
@@ -38,14 +40,15 @@ class InteriorPoint:
         self._start(first_mu * self._scale)
 
     def _start(self, mu: float) -> None:
-        point, (can, limits, cap) = self.point, self._setting
-        self.devices = Devices(can, point.schedule, mu)
+        can, limits, cap = self._setting
+        self.devices = Devices(can, self.point.schedule, mu)
+        point = self.point
         self.limits = WatchedLimits(point, limits, cap, mu)
         self._system = NewtonSystem(point, self.devices, self.limits)
         self._adjoint: Adjoint | None = None
-        self._price_error = np.inf
+        self._price_error, self._first_mu = np.inf, mu
+        self._best_mu, self._idle_steps = np.inf, 0
         self._measure_gap()
-        self.is_stuck = False
 
     def _measure_gap(self) -> None:
         barriers = self.devices.barrier, self.limits.barrier
@@ -61,11 +64,16 @@ class InteriorPoint:
             and self.devices.are_feasible
         )
 
+    @property
+    def is_stuck(self) -> bool:
+        return self._idle_steps >= PATIENCE
+
     def step(self) -> None:
         # Multipliers that outgrow the barrier, as on an infeasible case, would jam it.
-        if self.limits.unpaid > E("RH",10) * self._weight * max(self.mu, E("RM",1e-3) * self._scale):
+        unpaid = self.limits.unpaid / self._weight
+        if unpaid > E("RH",3) * self._first_mu:
             if E("V",0): print("reheat")
-            self._start(E("RG",3)*self.limits.unpaid / self._weight)
+            self._start(E("RG",30) * unpaid)
         point, mu = self.point, self.mu
         gradient, multipliers = point.gradient(), self.limits.multipliers()
         add_magnitude_gradient(point.flow.grid.limited, point.flow.state, multipliers, gradient)
@@ -82,6 +90,8 @@ class InteriorPoint:
         direction = self._toward(target, predictor, (primal * dual)**E("TR",0.5), target)
         pa,da=primal,dual
         primal,dual=self._lengths(direction, TO_BOUNDARY)
+        primal,dual=(min(1,a*(1+E("OS",0)*(1-a)**2)) for a in (primal,dual))
+        dual=min(dual,primal**E("DP",0))
         self._advance(direction, primal,dual)
         if E("V",0): print(f"mu {mu:.1e} aff {pa:.2f} {da:.2f} sig {centering:.2f} a {primal:.3f} {dual:.3f} h{self.h} cost {self.point.cost:.5f} exc {self.limits.excess.max(initial=0):.1e} res {np.abs(self.limits.residual).max(initial=0):.1e} z {self.limits.dual.max(initial=0):.1e} n {len(self.limits.dual)} perr {self._price_error:.1e} imb {np.abs(self.devices.imbalance()).max(initial=0):.1e} cg {COUNT[0]} f {FACT[0]}")
 
@@ -100,40 +110,43 @@ class InteriorPoint:
 
     def _lengths(self, direction: Direction, share: float) -> tuple[float, float]:
         devices = self.devices.barrier.room(direction.devices.move)
-        limits = self.limits.barrier.room(direction.limits)
+        limits = self.limits.room(direction.limits)
         primal, dual = np.minimum(share * np.minimum(devices, limits), 1.0)
         return primal, dual
 
     def _advance(self, direction: Direction, primal: float, dual: float) -> None:
         change = self.devices.schedule_change(direction.devices)
         for self.h in range(MAX_HALVINGS):
-            if np.isfinite(change).all() and (new := self._reached(primal * change)):
+            if np.isfinite(change).all() and (new := self._reached(change, direction, primal)):
                 break
             primal, dual = primal / 2, dual / 2
         else:
-            self.is_stuck = True
+            self._idle_steps = PATIENCE
             return
         self.point = new
         self.devices.advance(direction.devices, primal, dual)
-        self.limits.barrier.advance(direction.limits, primal, dual)
+        self.limits.advance(direction.limits, primal, dual, self.mu*(1-0.98*min(primal,dual)))
         self._measure_gap()
         self.devices.barrier.recenter(self.mu, self._scale)
-        self.limits.recenter(self.mu)
         if self.limits.measure(new.flow.state, max(self.mu, LAST_MU * self._scale)):
             self._system.network.lay_out(self.limits)
         self._measure_gap()
-        typical = new.objective.typical_price(self._system.price)
+        self._idle_steps += 1
+        if self.mu < self._best_mu / 2:
+            self._best_mu, self._idle_steps = self.mu, 0
+        typical = new.objective.typical_price(self._system.price, self.limits.is_at_cap)
+        self._scale = float(typical.min())
         self._price_error = float((np.abs(direction.price_change) / typical).max())
 
-    def _reached(self, change: "ComplexArray") -> Point | None:
+    def _reached(self, change: "ComplexArray", direction: Direction, primal: float) -> Point | None:
         """The point after a step, unless the step left the range where its model holds."""
         old = self.point
         try:
-            new = old.objective.at(old.schedule + change, old, slack=1e-6)
+            new = old.objective.at(old.schedule + primal * change, old, slack=1e-6)
         except CollapseError:
             return None
         if old.degradation is not None and new.degradation is not None:
             gap = self.mu * self._weight * old.objective.system.problem.step_h
             if not old.degradation.surprise(new.degradation) < E("GS",0.1) * gap:
                 return None
-        return None if self.limits.is_overrun(new.flow.state) else new
+        return None if self.limits.is_overrun(new.flow.state, direction.limits, primal) else new
