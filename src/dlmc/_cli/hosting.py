@@ -42,7 +42,7 @@ _PV_KVA = _option(_DEVICE, "--pv-kva", "KVA", "One step of PV; 1, or 10 with --f
 _PROFILE = _option(_DEVICE, "--pv-profile", "NAME", "A profile for it, in place of the weather.")
 _AT = _option(_WHERE, "--at", "BUS", "This bus, not each service transformer. Can be repeated.")
 _FEEDER = _option(_WHERE, "--feeder", None, "At random over all loads, giving percentiles.")
-_PLACEMENTS = _option(_WHERE, "--placements", "N", "How many random placements --feeder takes.")
+_PLACEMENTS = _option(_WHERE, "--placements", "N", "How many random placements; 20 by default.")
 _SEED = _option(_WHERE, "--seed", "N", "Of the first placement.")
 _LIFE = _option(_FITS, "--life-budget-h", "H", "Life that a transformer may lose a day, or inf.")
 _HOT_SPOT = _option(_FITS, "--hot-spot-c", "C", "The highest hot-spot temperature, or inf.")
@@ -69,7 +69,7 @@ def hosting(
     pv_profile: Annotated[str | None, _PROFILE] = None,
     at: Annotated[list[str] | None, _AT] = None,
     feeder: Annotated[bool, _FEEDER] = False,
-    placements: Annotated[int, _PLACEMENTS] = 20,
+    placements: Annotated[int | None, _PLACEMENTS] = None,
     seed: Annotated[int, _SEED] = 0,
     life_budget_h: Annotated[float, _LIFE] = 24,
     hot_spot_c: Annotated[float, _HOT_SPOT] = 140,

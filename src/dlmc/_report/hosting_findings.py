@@ -94,14 +94,18 @@ def breach(row: Row) -> str:
 def reason(row: Row, study: Summary) -> str:
     """Why the capacity is no higher. `study` is the summary's `hosting`."""
     if is_already_over(row):
-        return f"Without additions {breach(row)}."
+        lead = "More would add to what is over already:" if row["capacity"] else "Over already:"
+        return f"{lead} {breach(row)}."
     if row["limit"] == "search_limit":
         return f"{breach(row).capitalize()}."
-    return f"With {amount(row['capacity'] + study['step'], study['unit'])} {breach(row)}."
+    return f"With {amount(row['capacity'] + study['step'], study['unit'])}, {breach(row)}."
 
 
 def commonest_limit(rows: Sequence[Row]) -> tuple[str, int]:
-    return Counter(map(limit_name, rows)).most_common(1)[0]
+    """Its name and count. An element is named too, if the one stops them all."""
+    name, count = Counter(map(limit_name, rows)).most_common(1)[0]
+    element, *others = _elements([row for row in rows if limit_name(row) == name])
+    return name if others or not element else f"{name} of {element}", count
 
 
 def question(summary: Summary) -> str:
@@ -116,11 +120,15 @@ def question(summary: Summary) -> str:
 
 def sentences(summary: Summary) -> Iterator[str]:
     study = summary["hosting"]
+    if {"bau", "full-opt"} <= {*study["modes"]}:
+        yield _gain(summary)
     for mode in study["modes"]:
         yield f"{MODES[mode].label}: {_capacities(searches(summary, mode), study)}"
     if study["scope"] != "feeder" and len(summary["capacities"]) > len(study["modes"]):
         yield "Each capacity holds with nothing added elsewhere, so they cannot be summed."
     yield monotony(summary)
+    if "full-opt" in study["modes"]:
+        yield FULL_OPT_CAVEAT
 
 
 def monotony(summary: Summary) -> str:
@@ -141,28 +149,41 @@ def monotony(summary: Summary) -> str:
     )
 
 
+def effect(row: Row, study: Summary) -> str:
+    """What a row of `already_over` does to the capacities."""
+    if row["limit"] == "curtailment":
+        return "That stops only more PV at that bus."
+    if row["limit"] in _BUDGETS:
+        return "That stops only additions behind it."
+    if row["limit"] == "collapse":
+        return "Nothing fits unless it mends that."
+    if row["stops_all"]:
+        return (
+            "The feeder breaks that limit with no devices at all, so nothing fits unless it mends "
+            'that. To look past it, use --existing allow, or [limits] existing = "allow".'
+        )
+    if study["existing"] == "allow":
+        return "Additions may worsen that by 0.005 pu of voltage, or 2% of a current."
+    return "That stops only additions that worsen it."
+
+
 def already_over_warnings(summary: Summary) -> Iterator[str]:
-    study = summary["hosting"]
-    for mode in study["modes"]:
-        rows = [row for row in summary["already_over"] if row["mode"] == mode]
-        if budgets := [row for row in rows if row["limit"] in _BUDGETS]:
-            yield (
-                f"{_already(mode, budgets)} That stops only additions that "
-                f"{'they' if len(_elements(budgets)) > 1 else 'it'} would serve."
-            )
-        if limits := [row for row in rows if row["limit"] not in _BUDGETS]:
-            effect = (
-                "Additions may make that worse by 0.005 pu of voltage or 2% of a current."
-                if study["existing"] == "allow"
-                else "Nothing fits anywhere unless it mends that. To look past it, use "
-                '--existing allow, or [limits] existing = "allow".'
-            )
-            yield _already(mode, limits) + ("" if limits[0]["value"] is None else f" {effect}")
+    """One for each mode and effect."""
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for row in summary["already_over"]:
+        groups.setdefault((row["mode"], effect(row, summary["hosting"])), []).append(row)
+    for (mode, consequence), rows in groups.items():
+        others = _elements(rows)[1:]
+        too = f" The same goes for {listed(others, 3)}." if others else ""
+        yield f"Already over under {mode}, without additions: {breach(rows[0])}. {consequence}{too}"
 
 
 def assumptions(summary: Summary) -> Iterator[str]:
     study = summary["hosting"]
-    device = study["device"]
+    device = {
+        name: f"{value:g}" if isinstance(value, float) else value
+        for name, value in study["device"].items()
+    }
     if study["add"] == "ev":
         yield (
             f"Each added EV takes {device['energy_kwh']} kWh from {device['arrive']} to "
@@ -176,11 +197,24 @@ def assumptions(summary: Summary) -> Iterator[str]:
         "the PV at no bus loses more than {:g}% of its energy": study["curtailment_pct"],
     }
     held = [text.format(bound) for text, bound in criteria.items() if bound is not None]
-    yield f"To fit, voltage and current limits hold, every EV gets its energy, {', '.join(held)}."
-    if "full-opt" in study["modes"]:
-        yield FULL_OPT_CAVEAT
+    yield f"To fit: {', '.join(held)}, every EV gets its energy, and voltages and currents hold."
     if study["scope"] == "load_buses":
         yield "The feeder has no transformer down to 1 kV or less, so its loads' buses were taken."
+
+
+def _gain(summary: Summary) -> str:
+    study = summary["hosting"]
+    managed, unmanaged = (searches(summary, mode) for mode in ("full-opt", "bau"))
+    text = (
+        f"Full-opt {'typically ' * (len(managed) > 1)}has room for "
+        f"{amount(typical(managed), study['unit'])}, and BaU for {typical(unmanaged):,g}."
+    )
+    if len(managed) == 1:
+        return text
+    gains = [a["capacity"] - b["capacity"] for a, b in zip(managed, unmanaged, strict=True)]
+    more, less = sum(gain > 0 for gain in gains), sum(gain < 0 for gain in gains)
+    places = counted(len(gains), *PLACES[study["scope"]])
+    return f"{text} It fits more in {more:,} of the {places}, and less in {less or 'none'}."
 
 
 def _capacities(rows: Sequence[Row], study: Summary) -> str:
@@ -196,12 +230,6 @@ def _capacities(rows: Sequence[Row], study: Summary) -> str:
         f"{typical(rows):,g}. The limit in {count:,} of {len(rows):,} is “{limit}”."
     )
     return f"{text} No room at {listed(full, 3)}." if full and study["scope"] != "feeder" else text
-
-
-def _already(mode: str, rows: Sequence[Row]) -> str:
-    others = _elements(rows)[1:]
-    too = f"; {listed(others, 3)} {'are' if len(others) > 1 else 'is'} over too" if others else ""
-    return f"Already over under {mode}, without additions: {breach(rows[0])}{too}."
 
 
 def _elements(rows: Sequence[Row]) -> list[str]:

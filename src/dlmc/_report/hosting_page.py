@@ -13,10 +13,11 @@ from dlmc._report.findings import MODE_MEANINGS
 from dlmc._report.geometry import lay_out
 from dlmc._report.hosting_findings import Row, Summary
 from dlmc._report.page import Tile, render_page
-from dlmc._report.style import MODES, Figure, axis, figure
+from dlmc._report.style import MODES, Figure, axis, figure, literal
 from dlmc._results.hosting import HostingRecord
 
 _BREAK_PERCENTILES = (15, 35, 55, 80)
+_MOST_LABELED = 6
 
 
 def hosting_page(record: HostingRecord) -> str:
@@ -61,21 +62,30 @@ def _maps(record: HostingRecord, by_mode: dict[str, list[Row]]) -> Iterator[tupl
     geometry = lay_out(record.feeder_buses, record.feeder_branches, summary["source_buses"])
     scale = _scale([row["capacity"] for row in summary["capacities"]], study["step"])
     for mode, rows in by_mode.items():
-        labels = [
-            f"{row['location']}: {findings.capacity_text(row)} {study['unit']}\n"
-            + findings.reason(row, study)
-            for row in rows
-        ]
+        labels = [f"{_caption(row, study)}\n{findings.reason(row, study)}" for row in rows]
+        buses = geometry.buses.get_indexer(pd.Index([row["bus"] for row in rows]))
         chart = feeder_map(
             geometry,
             scale,
             f"{MODES[mode].label}: {MODE_MEANINGS[mode]}",
             f"{study['unit']} that fit",
-            buses=geometry.buses.get_indexer(pd.Index([row["bus"] for row in rows])),
+            buses=buses,
             values=np.array([row["capacity"] for row in rows], np.float64),
             labels=labels,
         )
+        if len(rows) <= _MOST_LABELED:
+            places = zip(rows, geometry.position[buses].tolist(), strict=True)
+            chart["layout"]["annotations"] = [_label(row, place, study) for row, place in places]
         yield f"map_{mode}", chart
+
+
+def _label(row: Row, place: complex, study: Summary) -> dict[str, object]:
+    text = literal(_caption(row, study))
+    return {"x": place.real, "y": place.imag, "text": text, "bgcolor": "white", "arrowwidth": 1}
+
+
+def _caption(row: Row, study: Summary) -> str:
+    return f"{row['location']}: {findings.capacity_text(row)} {study['unit']}"
 
 
 def _scale(capacities: Sequence[float], step: float) -> Scale:
@@ -103,9 +113,12 @@ def _spread(by_mode: dict[str, list[Row]], study: Summary) -> Figure:
                 "hovertemplate": f"%{{y}}% have room for %{{x:,}} {study['unit']}",
             }
         )
+    # A few large transformers would crowd all others into the corner.
+    usual = max(np.percentile([row["capacity"] for row in rows], 90) for rows in by_mode.values())
     return figure(
         f"Share of the {findings.PLACES[study['scope']][1]} with room for at least so much",
         traces,
-        xaxis=axis(f"{study['unit']} added", rangemode="tozero"),
+        xaxis=axis(f"{study['unit']} added", range=[0, 1.25 * usual + study["step"]]),
         yaxis=axis("%", range=[0, 103]),
+        legend={"orientation": "v", "xref": "paper", "yref": "paper", "x": 1.01, "y": 0.3},
     )

@@ -14,14 +14,14 @@ from dlmc._results.schema import TABLES
 ALREADY_OVER = "already_over:"
 
 _READING = ["element", "phase", "time", "value", "bound"]
-_CAPACITY = ["location", "mode", "capacity", "unit", "limit", "bus", *_READING]
-_CAPACITY += ["sizes_tried", "fails_at"]
-_MAY_BE_EMPTY = ("value", "bound", "fails_at")
+_CAPACITY = ["location", "mode", "capacity", "unit", "limit", *_READING]
+_CAPACITY += ["bus", "transformer_kva", "sizes_tried", "fails_at"]
+_MAY_BE_EMPTY = ("value", "bound", "transformer_kva", "fails_at")
 # By their keys in the summary.
 _TABLES = {
     "capacities": ("hosting.csv", _CAPACITY),
     "placements": ("placements.csv", _CAPACITY),
-    "already_over": ("already_over.csv", ["mode", "limit", *_READING]),
+    "already_over": ("already_over.csv", ["mode", "limit", *_READING, "stops_all"]),
 }
 _FEEDER_TABLES = ("feeder_buses", "feeder_branches")
 HOSTING_FILES = (

@@ -10,6 +10,7 @@ from dlmc._core.arrays import BoolArray, FloatArray
 from dlmc._methods.solution import Solution
 from dlmc._pricing.limits import LimitSet
 from dlmc._pricing.physics import ExactPhysics
+from dlmc._pricing.system import system_of
 from dlmc._problem.model import Problem
 
 HOURS_PER_DAY = 24.0
@@ -115,14 +116,25 @@ class Outcome:
         life_h = self.life_h_per_day[unit]
         return Reading("life_budget", name, "", None, life_h, budgets.life_h_per_day)
 
-    def allowing_what_it_breaks(self) -> LimitSet:
-        """The limits, with those that are broken here eased as existing = "allow" eases them."""
+    def limits_for_additions(self) -> LimitSet:
+        """The limits, moved where the case's own devices break them.
+
+        Additions may leave those no worse; with existing = "allow", a little worse. A limit that is
+        broken with no devices at all is the case's to ease.
+        """
         limits, values = self.limits, self._limit_values
-        is_broken, eased = limits.broken(values).any(axis=1, keepdims=True), limits.eased(values)
+        is_moved = limits.broken(values)
+        if self.problem.limits.allow_existing:
+            is_moved[is_moved.any(axis=1)] = True
+            moved = limits.eased(values)
+            lower, upper = moved.lower, moved.upper
+        else:
+            is_moved &= ~limits.broken(limits.values(system_of(self.problem).bare_flow.state))
+            lower, upper = np.minimum(limits.lower, values), np.maximum(limits.upper, values)
         return replace(
             limits,
-            lower=np.where(is_broken, eased.lower, limits.lower),
-            upper=np.where(is_broken, eased.upper, limits.upper),
+            lower=np.where(is_moved, lower, limits.lower),
+            upper=np.where(is_moved, upper, limits.upper),
         )
 
     @cached_property

@@ -1,5 +1,6 @@
 """Solves a case with additions in one mode, and judges whether they fit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from dlmc._api.solve import RULES
 from dlmc._case.to_problem import to_problem
-from dlmc._core.arrays import BoolArray, ComplexArray
+from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
 from dlmc._core.errors import InputError
 from dlmc._methods.ac.solve import solve_ac
 from dlmc._methods.fixed import evaluate
@@ -48,9 +49,9 @@ class Judge:
         self._limits = system_of(problem).limits
         self.baseline = self._solve(problem, None)
         """None if the voltage collapses without any addition."""
-        if self.baseline is not None and problem.limits.allow_existing:
-            self._limits = self.baseline.allowing_what_it_breaks()
-        self._held = self.baseline and replace(self.baseline, limits=self._limits)
+        if self.baseline is not None:
+            self._limits = self.baseline.limits_for_additions()
+        self._unchanged = self.baseline and replace(self.baseline, limits=self._limits)
 
     @property
     def existing_schedule(self) -> ComplexArray:
@@ -58,9 +59,20 @@ class Judge:
             return np.zeros(len(to_problem(self.addition.case).fleet.slot_site), np.complex128)
         return self.baseline.solution.schedule
 
+    def already_over(self) -> Iterator[tuple[Reading, bool]]:
+        """What is broken without additions, worst first, and whether they all have to mend it."""
+        baseline, unchanged = self.baseline, self._unchanged
+        if baseline is None or unchanged is None:
+            yield Reading(COLLAPSE), True
+            return
+        worst_first = np.argsort(-baseline.margins, kind="stable")[: np.sum(baseline.margins > 0)]
+        for entry in worst_first.tolist():
+            stops_all = entry >= baseline.budget_entries and unchanged.margins[entry] > 0
+            yield baseline.reading(entry), bool(stops_all)
+
     def attempt(self, place: Place, size: int, starts: Starts) -> Verdict:
         if size == 0:
-            verdict = self._verdict(place, 0, self._held)
+            verdict = self._verdict(place, 0, self._unchanged)
             stop = verdict.stop
             is_broken = stop is not None and stop.reading.limit != NOT_CONVERGED
             return Verdict(0, verdict.margins, stop and Stop(stop.reading, is_broken))
@@ -97,10 +109,21 @@ class Judge:
         if not (margins > 0).any():
             return Verdict(size, margins, None)
         reached = self._exempt(place, size - 1, outcome) & ~exempt
-        if self.baseline is not None and (reached & (margins > 0)).any():
-            worst = int(np.where(reached, self.baseline.margins, -np.inf).argmax())
-            return Verdict(size, margins, Stop(self.baseline.reading(worst), is_existing=True))
-        return Verdict(size, margins, Stop(outcome.reading(int(margins.argmax()))))
+        return Verdict(size, margins, self._stop(outcome, margins, reached))
+
+    def _stop(self, outcome: Outcome, margins: FloatArray, reached: BoolArray) -> Stop:
+        """The worst limit. `reached` marks the passed budgets that the last addition touches."""
+        worst, baseline = int(margins.argmax()), self.baseline
+        reading = outcome.reading(worst)
+        if baseline is None or self._unchanged is None:
+            return Stop(reading)
+        if (margins[reached] > 0).any():
+            worst = int(np.where(reached, baseline.margins, -np.inf).argmax())
+            return Stop(baseline.reading(worst), is_existing=True)
+        was_moved = self._unchanged.margins[worst] <= 0 < baseline.margins[worst]
+        if was_moved and baseline.reading(worst).limit == reading.limit:
+            return Stop(baseline.reading(worst), is_existing=True)
+        return Stop(reading)
 
     def _exempt(self, place: Place, size: int, outcome: Outcome) -> BoolArray:
         """(entries,) Budgets that are passed already, by what the additions do not touch."""

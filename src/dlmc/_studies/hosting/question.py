@@ -40,8 +40,10 @@ class Question:
         _check_names("modes", self.modes, MODES, findings)
         if not isinstance(self.device, Mapping):
             findings.reject("is not a dict.", 'Give one like {"max_kw": 7.2}.', subject="device")
-        elif self.add in _COLUMNS:
-            _check_names(f"device ({self.add})", self.device, _COLUMNS[self.add], findings)
+        elif known := _COLUMNS.get(self.add):
+            for name in (name for name in self.device if name not in known):
+                message = f"{quoted(name)} does not describe an added {self.add.upper()}."
+                findings.reject(message, f"Use only: {', '.join(known)}.", subject="device")
         if not self.modes:
             findings.reject("is empty.", choose_from("", MODES), subject="modes")
         if self.at and self.placements is not None:
@@ -49,6 +51,9 @@ class Question:
             findings.reject(message, "Leave out at, or feeder.")
         if self.placements is not None:
             _check_number("placements", self.placements, Range(1), findings, whole=True)
+        elif self.seed:
+            message = "has no effect, since nothing is placed at random."
+            findings.reject(message, "Add --feeder, or leave it out.", subject="seed")
         _check_number("seed", self.seed, NOT_NEGATIVE, findings, whole=True)
         _check_number("max_capacity", self.max_capacity, POSITIVE, findings)
         life_h, hot_spot_c, curtailment_pct = self.budgets
@@ -88,7 +93,7 @@ def _check_names(
     for name in names:
         if name not in choices:
             remedy = choose_from(str(name), choices)
-            findings.reject(f"{quoted(name)} is not known here.", remedy, subject=subject)
+            findings.reject(f"{quoted(name)} is not one of the choices.", remedy, subject=subject)
 
 
 def _check_number(

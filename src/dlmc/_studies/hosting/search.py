@@ -15,7 +15,7 @@ import numpy as np
 
 from dlmc._core.arrays import FloatArray
 
-# After this many trials, every other one halves the bracket, whatever the lines say.
+# After this many trials, every other one takes a long step, whatever the lines say.
 _TRUSTED_TRIALS = 8
 
 
@@ -38,7 +38,7 @@ def search(
 ) -> dict[int, Tried]:
     """All trials by size. They include the one above the largest that fits, unless that is `most`.
 
-    `exhaustive` tries every size up to twice that one.
+    `exhaustive` tries every size up to twice that one, or to the largest tried.
     """
     trials = {0: attempt(0)}
     size: int | None = min(max(guess, 1), most) if trials[0].fits else 1
@@ -68,27 +68,34 @@ def _wanted_sizes(trials: Mapping[int, Trial], most: int, exhaustive: bool) -> I
     best = capacity(trials)
     above = [trials[size] for size in sorted(trials) if size > best]
     if trials[best].fits and best + 1 not in trials:
-        yield _toward_the_limit(list(trials.values()), best, above[0].size if above else None, most)
+        yield _toward_the_limit(list(trials.values()), best, above, most)
     if len(above) == 1:
         yield min(best + 1 + max(best // 4, 1), most)
     if not any(0 < size < best for size in trials):
         yield best // 2
     yield from _openings([trials[best], *above], most)
     if exhaustive:
-        yield from range(1, 2 * (best + 1) + 1)
+        yield from range(1, max(2 * (best + 1), *trials) + 1)
 
 
-def _toward_the_limit(history: Sequence[Trial], low: int, high: int | None, most: int) -> int:
-    """A size above one that fits, and below one that does not, by the last two trials."""
-    slope, zero = _crossings(*history[-2:])
-    expected = zero[slope > 0].min(initial=math.inf)
-    if high is None:
-        least = low + 1 + (low // 2 if len(history) > _TRUSTED_TRIALS else 0)
-        return int(min(max(expected, least), 2 * low + 1, most))
+def _toward_the_limit(history: Sequence[Trial], low: int, above: Sequence[Trial], most: int) -> int:
+    """A size above one that fits, and below those that do not."""
+    expected = _first_crossing(*history[-2:])
     is_doubted = len(history) > _TRUSTED_TRIALS and len(history) % 2 == 1
+    if not above:
+        least = low + 1 + (low // 2 if is_doubted else 0)
+        return int(min(max(expected, least), 2 * low + 1, most))
+    high = above[0].size
+    if not low <= expected < high + 1 and len(above) > 1:
+        expected = _first_crossing(above[0], above[1])
     if is_doubted or not low <= expected < high + 1:
         return (low + high) // 2
     return min(max(int(expected), low + 1), high - 1)
+
+
+def _first_crossing(first: Trial, second: Trial) -> float:
+    slope, zero = _crossings(first, second)
+    return float(zero[slope > 0].min(initial=math.inf))
 
 
 def _openings(trials: Sequence[Trial], most: int) -> Iterator[int]:

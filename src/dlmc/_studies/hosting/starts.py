@@ -1,11 +1,17 @@
-"""Where a solve starts: from the schedules of the nearest sizes, or of twins at a like place."""
+"""Where a solve starts: from what added devices did at other sizes, here and at a like place."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import prod
 
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray
 from dlmc._studies.hosting.places import Place
+
+_MOST_POINTS = 3
+# A curve is followed as far as it enlarges the errors of its points by no more than this.
+_MOST_GAIN = 20.0
 
 
 @dataclass(eq=False)
@@ -14,43 +20,40 @@ class Starts:
 
     place: Place
     existing: ComplexArray
-    """Of the case's own devices, without additions."""
-    twin: ComplexArray
-    """Of one added device, to begin with."""
-    _solved: dict[int, tuple[ComplexArray, ComplexArray]] = field(default_factory=dict)
+    """The latest schedule of the case's own devices."""
+    rest: ComplexArray
+    """One added device that gives all the power it can, and draws none."""
+    like: Mapping[float, ComplexArray]
+    """The `profile` of a like place; may be empty."""
+    profile: dict[float, ComplexArray] = field(default_factory=dict)
+    """By size over kVA: (slots,) how far all added devices together are from rest, over kVA."""
+    _surprises: dict[float, ComplexArray] = field(default_factory=dict)
+    """By size: (sites, slots) what the added devices do, less what `like` foretold."""
 
     def remember(self, size: int, schedule: ComplexArray) -> None:
-        existing, added = np.split(schedule, [len(self.existing)])
-        by_site = np.zeros((len(self.place.sites), len(self.twin)), np.complex128)
-        by_site[self.place.counts(size) > 0] = added.reshape(-1, len(self.twin))
-        self._solved[size] = existing, by_site
+        self.existing, added = np.split(schedule, [len(self.existing)])
+        counts, kva = self.place.counts(size), self.place.kva
+        by_site = np.zeros((len(counts), len(self.rest)), np.complex128)
+        by_site[counts > 0] = added.reshape(-1, len(self.rest))
+        self._surprises[size] = by_site - self._foretold(size)
+        self.profile[size / kva] = (by_site.sum(axis=0) - size * self.rest) / kva
 
     def schedule_for(self, size: int) -> ComplexArray:
-        counts = self.place.counts(size)
-        existing, each = self._estimate(size)
-        return np.concatenate([existing, (each * counts[:, None])[counts > 0].ravel()])
+        by_site = self._foretold(size) + _interpolate(self._surprises, size)
+        return np.concatenate([self.existing, by_site[self.place.counts(size) > 0].ravel()])
 
-    def twin_for(self, size: int) -> ComplexArray:
-        """What a typical added device does at this size."""
-        return np.asarray(self._estimate(size)[1].mean(axis=0))
+    def _foretold(self, size: int) -> ComplexArray:
+        """(sites, slots) Each added device does what its twins did at the like place."""
+        kva = self.place.kva
+        twin = self.rest + _interpolate(self.like, size / kva) * kva / size
+        return np.outer(self.place.counts(size), twin)
 
-    def _estimate(self, size: int) -> tuple[ComplexArray, ComplexArray]:
-        """The existing devices' schedule, and (sites, slots) that of one added device."""
-        nearest = sorted(self._solved, key=lambda solved: abs(solved - size))[:2]
-        if not nearest:
-            return self.existing, np.tile(self.twin, (len(self.place.sites), 1))
-        first, second = nearest[0], nearest[-1]
-        # Along the line through the two, and no further past them than they are apart.
-        share = 0.0 if first == second else max((size - first) / (second - first), -1.0)
-        existing, added, counts = (
-            (1 - share) * near + share * far
-            for near, far in zip(
-                (*self._solved[first], self.place.counts(first)),
-                (*self._solved[second], self.place.counts(second)),
-                strict=True,
-            )
-        )
-        each = np.tile(added.sum(axis=0) / counts.sum(), (len(counts), 1))
-        is_known = counts >= 1
-        each[is_known] = added[is_known] / counts[is_known, None]
-        return existing, each
+
+def _interpolate(points: Mapping[float, ComplexArray], at: float) -> ComplexArray | float:
+    """Lagrange's polynomial through the nearest points, as many as are safe; 0 without any."""
+    near = sorted(points, key=lambda x: abs(x - at))[:_MOST_POINTS]
+    while True:
+        weights = {x: prod((at - y) / (x - y) for y in near if y != x) for x in near}
+        if sum(map(abs, weights.values())) <= _MOST_GAIN:
+            return sum((weight * points[x] for x, weight in weights.items()), 0.0)
+        near.pop()

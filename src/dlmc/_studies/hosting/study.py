@@ -29,6 +29,8 @@ from dlmc._studies.hosting.summary import (
 from dlmc._studies.hosting.supply import Supply
 from dlmc._studies.hosting.survey import Finding, survey
 
+_PLACEMENTS = 20
+
 
 def hosting(
     case: CaseLike,
@@ -36,7 +38,7 @@ def hosting(
     *,
     at: str | Sequence[str] = (),
     feeder: bool = False,
-    placements: int = 20,
+    placements: int | None = None,
     seed: int = 0,
     modes: str | Sequence[str] = ("bau", "tou", "pq-opt", "full-opt"),
     device: Mapping[str, object] | None = None,
@@ -54,7 +56,7 @@ def hosting(
         add: `ev` or `pv`.
         at: One or more buses, each taken on its own. Without it, each service transformer.
         feeder: Scatter the additions over all loads instead, and give percentiles.
-        placements: How many random placements `feeder` takes.
+        placements: How many random placements to take, if not 20. It implies `feeder`.
         seed: That of the first placement; the others count up from it.
         modes: How the devices are scheduled, as in `solve`.
         device: Columns of the `evs` or `pvs` table that change the device to add. An EV is the
@@ -63,7 +65,7 @@ def hosting(
         hot_spot_c: The highest hot-spot temperature; may be infinite.
         curtailment_pct: The most that the PV at a bus may lose of its energy.
         max_capacity: Where the search ends, in EVs or kVA.
-        exhaustive: Try every size up to twice the capacity, rather than a few on either side.
+        exhaustive: Try every size to at least twice the capacity, rather than a few on either side.
         progress: Called now and then with a line of text.
 
     Raises:
@@ -72,7 +74,7 @@ def hosting(
     question = Question(
         add=add,
         at=_distinct(at),
-        placements=placements if feeder else None,
+        placements=_PLACEMENTS if feeder and placements is None else placements,
         seed=seed,
         modes=_distinct(modes),
         device={} if device is None else device,
@@ -112,15 +114,12 @@ def _answer(question: Question, addition: Addition, progress: Progress) -> Hosti
     supply = Supply(case)
     searched: dict[tuple[str, str], Finding] = {}
     percentiles: dict[tuple[str, str], Finding] = {}
-    already_over = []
+    already_over: list[Row] = []
     for mode in question.modes:
         progress(f"{mode}: the case without additions")
         judge = Judge(addition, supply, question.budgets, mode)
         already_over += already_over_rows(judge)
-        found = []
-        for finding in survey(judge, where, most, question.exhaustive):
-            found.append(finding)
-            progress(f"{mode}: {len(found):,} of {len(where):,} done, {finding.place.name} last")
+        found = list(survey(judge, where, most, question.exhaustive, progress))
         searched |= {(finding.place.name, mode): finding for finding in found}
         if scope == "feeder":
             percentiles |= {(name, mode): each for name, each in by_percentile(found).items()}

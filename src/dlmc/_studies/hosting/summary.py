@@ -10,7 +10,7 @@ from dlmc._case.names import counted
 from dlmc._results.hosting import ALREADY_OVER
 from dlmc._studies.hosting.additions import Addition
 from dlmc._studies.hosting.criteria import Reading
-from dlmc._studies.hosting.judge import COLLAPSE, NOT_CONVERGED, Judge
+from dlmc._studies.hosting.judge import NOT_CONVERGED, Judge
 from dlmc._studies.hosting.question import UNITS, Question
 from dlmc._studies.hosting.survey import Finding
 
@@ -35,8 +35,9 @@ def capacity_row(location: str, finding: Finding, addition: Addition) -> Row:
         "capacity": _amount(finding.size, addition),
         "unit": UNITS[addition.kind],
         "limit": ALREADY_OVER * is_existing + stop.pop("limit"),
-        "bus": place.bus_name,
         **stop,
+        "bus": place.bus_name,
+        "transformer_kva": None if place.unit is None else place.kva,
         "sizes_tried": len(finding.tried),
         "fails_at": _amount(max(finding.failed_below), addition) if finding.failed_below else None,
     }
@@ -44,14 +45,8 @@ def capacity_row(location: str, finding: Finding, addition: Addition) -> Row:
 
 def already_over_rows(judge: Judge) -> Iterator[Row]:
     """What is past its limit without additions, the worst first."""
-    baseline = judge.baseline
-    if baseline is None:
-        readings = [Reading(COLLAPSE)]
-    else:
-        worst_first = np.argsort(-baseline.margins, kind="stable")[: np.sum(baseline.margins > 0)]
-        readings = [baseline.reading(entry) for entry in worst_first.tolist()]
-    for reading in readings:
-        yield {"mode": judge.mode, **_reading_row(reading, judge.addition)}
+    for reading, stops_all in judge.already_over():
+        yield {"mode": judge.mode, **_reading_row(reading, judge.addition), "stops_all": stops_all}
 
 
 def summarize(

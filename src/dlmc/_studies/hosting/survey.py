@@ -1,6 +1,6 @@
 """The capacity of each place in one mode. A search starts from the most like it so far."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._methods.solution import Progress
 from dlmc._studies.hosting.criteria import Reading
 from dlmc._studies.hosting.judge import NOT_CONVERGED, Judge, Stop, Verdict
 from dlmc._studies.hosting.places import Place
@@ -37,22 +38,31 @@ class Finding:
 
 class _Precedent(NamedTuple):
     traits: FloatArray
-    place: Place
-    size: int
-    twin: ComplexArray
+    size_per_kva: float
+    profile: Mapping[float, ComplexArray]
 
 
-def survey(judge: Judge, places: Sequence[Place], most: int, exhaustive: bool) -> Iterator[Finding]:
+def survey(
+    judge: Judge, places: Sequence[Place], most: int, exhaustive: bool, progress: Progress
+) -> Iterator[Finding]:
     precedents: list[_Precedent] = []
-    for place in places:
+    rest = judge.addition.device.capabilities.p_min_mw.astype(np.complex128)
+    for number, place in enumerate(places, 1):
         traits = _traits(judge, place)
-        guess, twin = _expectation(judge, place, traits, precedents)
-        starts = Starts(place, judge.existing_schedule, twin)
-        attempt = partial(judge.attempt, place, starts=starts)
-        finding = _finding(place, judge.mode, search(attempt, guess, most, exhaustive=exhaustive))
-        if size := finding.size:
-            precedents.append(_Precedent(traits, place, size, starts.twin_for(size)))
+        like = _most_like(traits, precedents)
+        starts = Starts(place, judge.existing_schedule, rest, like.profile)
+        heading = f"{judge.mode}: {place.name} ({number:,} of {len(places):,})"
+        attempt = partial(_attempt, judge, starts, heading, progress)
+        trials = search(attempt, round(like.size_per_kva * place.kva), most, exhaustive=exhaustive)
+        finding = _finding(place, judge.mode, trials)
+        if finding.size:
+            precedents.append(_Precedent(traits, finding.size / place.kva, starts.profile))
         yield finding
+
+
+def _attempt(judge: Judge, starts: Starts, heading: str, progress: Progress, size: int) -> Verdict:
+    progress(f"{heading}, trying {size * judge.addition.step:,g}")
+    return judge.attempt(starts.place, size, starts)
 
 
 def _traits(judge: Judge, place: Place) -> FloatArray:
@@ -64,16 +74,12 @@ def _traits(judge: Judge, place: Place) -> FloatArray:
     return np.append(loading / (_LOADING_SCALE_PU * len(loading)), np.log(place.kva))
 
 
-def _expectation(
-    judge: Judge, place: Place, traits: FloatArray, precedents: Sequence[_Precedent]
-) -> tuple[int, ComplexArray]:
-    """A first size to try, and a schedule for one added device."""
+def _most_like(traits: FloatArray, precedents: Sequence[_Precedent]) -> _Precedent:
+    """The latest among equals. Without any, one that suggests nothing."""
     if not precedents:
-        return 1, judge.addition.device.capabilities.p_min_mw + 0j
-    latest_first = precedents[::-1]
-    distance = np.abs([each.traits - traits for each in latest_first]).sum(axis=1)
-    like = latest_first[int(distance.argmin())]
-    return round(like.size * place.kva / like.place.kva), like.twin
+        return _Precedent(traits, 0.0, {})
+    distance = np.abs([each.traits - traits for each in precedents]).sum(axis=1)
+    return precedents[-1 - int(distance[::-1].argmin())]
 
 
 def _finding(place: Place, mode: str, trials: dict[int, Verdict]) -> Finding:
