@@ -11,7 +11,7 @@ _REDS = ("#fbd3ae", "#f7a868", "#e8702f", "#bf2f1c", "#67001f")
 CHEAPER, DEARER = _BLUES[1], _REDS[-2]
 _NEUTRAL = "#dcdfe3"
 _DIVERGING = (*_BLUES, _NEUTRAL, *_REDS)
-_LADDER = np.outer(10.0 ** np.arange(-2, 12), (1, 2, 5)).ravel().round(2)
+_LADDER = np.outer(10.0 ** np.arange(-2, 6), (1, 2, 5)).ravel().round(2)
 
 
 @dataclass(frozen=True)

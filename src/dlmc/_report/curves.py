@@ -15,7 +15,7 @@ def over_time(scene: Scene, title: str, unit: str, traces: Sequence[Trace], **mo
         traces = [trace | {"mode": "markers"} if "mode" in trace else trace for trace in traces]
     layout = {
         "xaxis": scene.timeline.axis(),
-        "yaxis": axis(unit, exponentformat="none", separatethousands=True),
+        "yaxis": axis(unit, tickformat=",.7~g"),
         "hovermode": "x unified",
         "showlegend": True,
         "bargap": 0.12 if len(scene.timeline.shown) <= MOST_SEPARATE_BARS else 0,
@@ -46,7 +46,12 @@ def threshold(level: float, text: str) -> dict[str, Any]:
         "xref": "paper",
         **{"x0": 0, "x1": 1, "y0": level, "y1": level},
         "line": {"color": MUTED, "width": 1, "dash": "dash"},
-        "label": {"text": text, "textposition": "start", "font": {"size": 11, "color": MUTED}},
+        "label": {
+            "text": text,
+            "textposition": "start",
+            "yanchor": "top",
+            "font": {"size": 11, "color": MUTED},
+        },
     }
 
 

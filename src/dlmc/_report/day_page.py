@@ -29,7 +29,7 @@ def result_page(record: Record) -> str:
     return _page(
         scene,
         day.summary,
-        label + findings.MODE_MEANINGS[mode],
+        label + findings.MODE_MEANINGS.get(mode, mode),
         {mode: broken},
         figures={},
         data=page_data(scene, result_charts(scene)),

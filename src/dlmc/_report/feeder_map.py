@@ -10,6 +10,8 @@ from dlmc._report.geometry import Geometry
 from dlmc._report.style import INK, MUTED, WIRE, Figure, Trace, figure, literal
 from dlmc._report.tree import ROOT
 
+_LEAST_OUTLINED_PX = 5
+
 
 def feeder_map(
     geometry: Geometry,
@@ -94,13 +96,14 @@ def blank_markers(geometry: Geometry, scale: Scale, unit: str) -> Trace:
         "len": 0.75,
         "outlinewidth": 0,
     }
+    outline = 0.6 if sizes(geometry, scale).min() >= _LEAST_OUTLINED_PX else 0
     marker = {
         "colorscale": bands,
         "cmin": -0.5,
         "cmax": count - 0.5,
         "colorbar": legend,
         "opacity": 1,
-        "line": {"color": "rgba(27,36,48,0.35)", "width": 0 if geometry.is_crowded else 0.6},
+        "line": {"color": "rgba(27,36,48,0.35)", "width": outline},
     }
     return {"type": "scatter", "mode": "markers", "hoverinfo": "text", "marker": marker}
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dlmc._case.names import choose_from, listed, positions, quoted
+from dlmc._case.names import choose_from, listed, quoted
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._report import overview
 from dlmc._report.charts import Chart, comparison_charts, filled, result_charts
@@ -142,11 +142,11 @@ def _step(scene: Scene, time: str | dt.datetime | None) -> int:
 
 
 def _find(what: str, name: str | int, known: pd.Index) -> int:
-    [found] = positions([str(name)], known.tolist())
-    if found is None:
-        message = f"The feeder has no {what} {quoted(name)}."
-        raise _refusal(message, choose_from(str(name), known.tolist()))
-    return found
+    for spelling in (str(name), str(name).lower()):
+        if spelling in known:
+            return known.tolist().index(spelling)
+    message = f"The feeder has no {what} {quoted(name)}."
+    raise _refusal(message, choose_from(str(name), known.tolist()))
 
 
 def _check_name(name: str, known: list[str]) -> None:

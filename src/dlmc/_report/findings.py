@@ -69,7 +69,8 @@ def sentences(day: Day, names: Sequence[str], broken: Sequence[Breach]) -> Itera
     yield _cost(day)
     if len(day.ranking):
         yield aging(day, names)
-    yield " ".join((dearest_power(day, names), *_greatest_gap(day, names)))
+    yield dearest_power(day, names)
+    yield from _greatest_gap(day, names)
     yield _limits(day, names, broken)
 
 
@@ -111,9 +112,11 @@ def dearest_power(day: Day, names: Sequence[str]) -> str:
 
 
 def _greatest_gap(day: Day, names: Sequence[str]) -> Iterator[str]:
+    """Where the price strays furthest from the substation's, unless that tells little more."""
     markups = day.series["p_total"] - day.series["p_substation"]
     cell = highest_cell(np.abs(markups))
-    if cell != highest_cell(day.series["p_total"]) and round(markups[cell], 2):
+    at_dearest = markups[highest_cell(day.series["p_total"])]
+    if round(abs(markups[cell]), 2) > 1.5 * round(abs(at_dearest), 2):
         side, sign = ("above", 1) if markups[cell] > 0 else ("below", -1)
         yield f"It is furthest {side} the substation price {_price_at(day, names, cell, sign)}"
 
@@ -152,12 +155,16 @@ def _limits(day: Day, names: Sequence[str], broken: Sequence[Breach]) -> str:
     if not broken:
         return "No voltage or current limit is broken."
     limits, worst = day.summary["limits"], broken[0]
-    existing = f", {limits['existing']:,} of them without devices too" if limits["existing"] else ""
-    if limits["allowed"]:
-        existing += f"; {limits['allowed']:,} are within the limits as eased"
+
+    def some(count: int) -> str:
+        return "all" if count == limits["broken"] else f"{count:,}"
+
+    kinds = {"existing": "without devices too", "allowed": "within the limits as eased"}
+    shares = [f"{some(limits[key])} {kind}" for key, kind in kinds.items() if limits[key]]
+    details = f" ({', '.join(shares)})" if shares else ""
     among = " that the devices cause" if limits["existing"] and not worst.existing else ""
     return (
-        f"Limits are broken {counted(limits['broken'], 'time')}{existing}. The worst{among} is "
+        f"Limits are broken {counted(limits['broken'], 'time')}{details}. The worst{among} is "
         f"{worst.limit.lower()} at {worst.place} at {names[worst.step]}: "
         f"{number(worst.value, 4)} pu against {number(worst.bound, 4)}."
     )

@@ -13,7 +13,6 @@ from dlmc._report.tree import ROOT, Tree, spanning_tree, tidy_rows, tour
 
 _ENDS = ("from_bus", "to_bus")
 _LEAST_LOCATED_SHARE = 0.2
-_MANY_BUSES = 1500
 _EXTENT = 1000.0
 _NUDGE = 0.3 * _EXTENT  # over the square root of the number of buses
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
@@ -32,10 +31,6 @@ class Geometry:
     tree: Tree
     to_scale: bool
     """Whether the positions come from coordinates."""
-
-    @property
-    def is_crowded(self) -> bool:
-        return len(self.buses) > _MANY_BUSES
 
     @cached_property
     def walk(self) -> IntArray:

@@ -30,14 +30,15 @@ _MOST_RANKED = 15
 def price_range(scene: Scene, day: Day) -> Figure:
     prices = scene.shown(day, "p_total")
     lowest, low, high, highest = np.percentile(prices, [0, 5, 95, 100], axis=1)
-    band: Trace = {"width": 0, "legendgroup": "band"}
-    fill: Trace = {"fill": "tonexty", "fillcolor": "rgba(91,102,117,0.18)"}
+    middle = line(Look("Middle 90%", MUTED), PRICE_DECIMALS, width=0)
+    band_from = {"hovertemplate": f"from {middle['hovertemplate']}", "showlegend": False}
+    band_to = {"hovertemplate": f"to {middle['hovertemplate']}", "fill": "tonexty"}
     curves = [
         (line(Look("Dearest bus", DEARER), PRICE_DECIMALS), highest),
         (line(Look("Cheapest bus", CHEAPER), PRICE_DECIMALS), lowest),
         (line(Look("Substation", INK, "dot"), PRICE_DECIMALS), _at(scene, day, "price_per_mwh")),
-        (line(Look("Middle 90% from", MUTED), PRICE_DECIMALS, showlegend=False, **band), low),
-        (line(Look("Middle 90%", MUTED), PRICE_DECIMALS, **band, **fill), high),
+        (middle | band_from, low),
+        (middle | band_to | {"fillcolor": "rgba(91,102,117,0.18)"}, high),
     ]
     chart = _chart(scene, "P-DLMC across the feeder", price_unit(scene.currency, "p"), curves)
     ends = axis_ranges(lowest[:, None], highest[:, None], np.maximum(high, -low)[:, None])
@@ -51,7 +52,9 @@ def demand(scene: Scene, day: Day) -> Figure:
         for kind, power in day.schedules.total_kw.items()
     ]
     curves.append((line(Look("From the substation", INK), 1), _at(scene, day, "p_kw")))
-    return _chart(scene, "Demand", "kW withdrawn", curves)
+    chart = _chart(scene, "Demand", "kW withdrawn", curves)
+    chart["layout"]["yaxis"]["rangemode"] = "tozero"
+    return chart
 
 
 def demand_by_mode(scene: Scene) -> Figure:

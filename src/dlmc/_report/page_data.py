@@ -42,7 +42,6 @@ def _places(places: Places) -> dict[str, Any]:
         "buses": places.buses.tolist(),
         "x": places.geometry.position.real,
         "y": places.geometry.position.imag,
-        "isCrowded": places.geometry.is_crowded,
         "phases": places.phases.tolist(),
         "nodeBus": places.node_bus,
         "nodePhase": places.node_phase,

@@ -1,6 +1,7 @@
 // Colors the feeder map as `layer_map` in layers.py does, and lets a click select a bus.
 "use strict";
 
+const MOST_MARKERS = 1000;
 const RING_PX = 12;
 const SPECK = 1 / 32;
 
@@ -92,7 +93,7 @@ function showMap() {
   const layout = structuredClone(byId("map").layout ?? DATA.map.layout); // keeps the reader's zoom
   layout.title.text = `${layer.label} at ${DATA.times[selection.step]}${phase}${modeSuffix()}`;
   const markers = mapMarkers(layer);
-  const { traces, shapes } = DATA.places.isCrowded
+  const { traces, shapes } = DATA.places.buses.length > MOST_MARKERS
     ? paintedAsShapes(markers, layer)
     : { traces: [markers], shapes: [] };
   layout.shapes = [...shapes, selectionRing()];
