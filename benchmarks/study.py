@@ -15,12 +15,12 @@ import psutil
 import dlmc
 
 _FIRST_DAY = date(2025, 1, 1)
-_DAYS = 364
+_DAYS = 150
 _STUDY = """
-modes = ["bau", "full-opt"]
+modes = ["bau", "tou", "pq-opt", "full-opt"]
 feeders = [{{ case = "case" }}]
 periods = [{{ start = {first}, end = {last} }}]
-scenarios = [{{ name = "dense", evs_per_load = 4, pvs_per_load = 1 }}]
+scenarios = [{{ name = "dense", evs_per_load = 6, pvs_per_load = 2 }}]
 """
 
 

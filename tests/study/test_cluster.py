@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import dask
 import psutil
@@ -47,21 +48,28 @@ print(json.dumps({"status": study.status, **{key: sorted(found) for key, found i
 """
 
 
+@contextmanager
+def cluster_of(workers, *, processes=True, deaths_allowed=3):
+    config = {"worker.profile.enabled": False, "scheduler.allowed-failures": deaths_allowed}
+    with (
+        dask.config.set({f"distributed.{key}": value for key, value in config.items()}),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=processes,
+            host="tcp://127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+    ):
+        yield cluster
+
+
 def test_two_workers_of_which_one_is_killed_give_the_serial_result(tmp_path):
     write_street(tmp_path, batteries="battery,bus,kwh,kw\nbox,shop,60,5\n")
     file = write_study(tmp_path, 'horizon = "rolling"', TWO_PLACEMENTS, end="2025-07-06")
     serial = dlmc.study(file, tmp_path / "serial", serial=True, report=False)
-    with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with cluster_of(2) as cluster, Client(cluster, set_as_default=False) as client:
         scheduler, pids, feeders = cluster.scheduler, client.run(os.getpid), []
         lost = []
 
@@ -130,3 +138,36 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         [problem] = problems_of(dlmc.study, write_study(tmp_path), scheduler=address)
     assert problem.subject == f"Scheduler {address}"
+
+
+def test_days_that_dask_gives_up_are_recorded_and_run_again(tmp_path):
+    write_street(tmp_path)
+    file = write_study(tmp_path, 'modes = "bau"', end="2025-07-08")
+    with cluster_of(2, processes=False, deaths_allowed=0) as cluster:
+        scheduler = cluster.scheduler
+
+        def drop_a_busy_worker(done, total):
+            busy = [address for address, state in [*scheduler.workers.items()] if state.processing]
+            if busy and len(scheduler.workers) == 2:
+                cluster.sync(scheduler.remove_worker, busy[0], stimulus_id="test")
+
+        address = cluster.scheduler_address
+        study = dlmc.study(file, scheduler=address, report=False, progress=drop_a_busy_worker)
+    assert set(study.failures["status"]) == {"crashed"}
+    assert dlmc.study(file, serial=True, report=False).failures.empty
+
+
+def test_the_loss_of_the_scheduler_keeps_the_finished_days(tmp_path):
+    write_street(tmp_path)
+    file = write_study(tmp_path, 'modes = "bau"\nhorizon = "rolling"')
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "2s"})
+    with impatient, cluster_of(1, processes=False) as cluster:
+
+        def close(done, total):
+            if done == 1:
+                cluster.sync(cluster.scheduler.close)
+
+        address = cluster.scheduler_address
+        [problem] = problems_of(dlmc.study, file, scheduler=address, progress=close)
+    assert "run the study again" in problem.remedy
+    assert dlmc.study(file, serial=True, report=False).summary["days"]["resumed"] == 1

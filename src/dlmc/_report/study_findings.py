@@ -28,7 +28,7 @@ def years(value: float) -> str:
 
 def amount(value: float) -> str:
     """Of money, with cents only where it is small."""
-    return number(value, 2 if 0 < abs(value) < 100 else 0)
+    return number(value, 2 if 0 < abs(value) < 10 else 0)
 
 
 def mean_count(value: float) -> str:

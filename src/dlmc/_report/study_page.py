@@ -149,14 +149,19 @@ def _years_left(scenario: ScenarioFindings) -> Figure:
         }
         for mode in scenario.modes
     ]
-    ticks = [tick for tick in _YEAR_TICKS if tick >= min(planned, left.to_numpy().min()) / 4]
-    texts = [*(f"{tick:,g}" for tick in ticks[:-1]), f"{ticks[-1]:,g}+"]
+    least = max(min(planned, left.to_numpy().min()), _YEAR_TICKS[0])
+    scale = {
+        "type": "log",
+        "range": np.log10([least / 1.5, _YEAR_TICKS[-1] * 1.5]),
+        "tickvals": _YEAR_TICKS,
+        "ticktext": [*(f"{tick:,g}" for tick in _YEAR_TICKS[:-1]), f"{_YEAR_TICKS[-1]:,}+"],
+    }
     names = [literal(scenario.unit_name(row)) for row in rows]
     line = {"type": "line", "x0": planned, "x1": planned, "yref": "paper", "y0": 0, "y1": 1}
     return figure(
         f"Years left; the dashed line is at {planned:g}",
         dots,
-        xaxis=axis("years, on a logarithmic scale", type="log", tickvals=ticks, ticktext=texts),
+        xaxis=axis("years, on a logarithmic scale", **scale),
         yaxis={"tickvals": rows, "ticktext": names, "autorange": "reversed", "zeroline": False},
         shapes=[line | {"line": {"color": AGING, "dash": "dash", "width": 1.5}}],
         showlegend=True,

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterator, Mapping
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from typing import Any
@@ -12,6 +13,7 @@ from uuid import uuid4
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, as_completed, get_worker
+from distributed.client import ClosedClientError
 
 import dlmc
 from dlmc._core.errors import InputError, InputProblem
@@ -24,6 +26,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _LOCAL_CONFIG = {
+    "distributed.admin.tick.interval": "1s",
     "distributed.nanny.pre-spawn-environ": {},
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -65,30 +68,33 @@ def run_on_cluster(
             feeder: stack.enter_context(_on_every_worker(client, feeder, variants))
             for feeder in dict.fromkeys(key.feeder for key in variants)
         }
-        running: dict[Any, Task] = {}
-        finished = as_completed(loop=client.loop)
-        while ledger.ready or running:
-            threads = client.scheduler_info().get("total_threads") or count
-            while ledger.ready and len(running) < _TASKS_PER_THREAD * threads:
-                task = ledger.take()
-                plugin = plugins[task.key.feeder]
-                future = client.submit(_run_on_worker, plugin, task, key=f"dlmc-{uuid4().hex}")
-                running[future] = task
-                finished.add(future)
-            future = next(finished)
-            task = running.pop(future)
-            ledger.finish(task, _outcome(future, variants[task.key], task))
+        try:
+            _run_days(client, ledger, variants, plugins)
+        except (OSError, CancelledError, ClosedClientError) as error:
+            remedy = "The finished days are kept. Mend the cluster, and run the study again."
+            raise InputError(InputProblem(f"The cluster failed: {error!r}", remedy)) from error
 
 
-def _outcome(future: Any, variant: Variant, task: Task) -> Outcome:
-    try:
-        outcome: Outcome = future.result()
-    except KilledWorker:
-        return crashed(variant, task, _KILLED)
-    except Exception as error:  # a day's own errors are in its outcome
-        remedy = "The finished days are kept. Mend the cluster, and run the study again."
-        raise InputError(InputProblem(f"The cluster lost a day: {error!r}", remedy)) from error
-    return outcome
+def _run_days(
+    client: Any, ledger: Ledger, variants: Mapping[Key, Variant], plugins: Mapping[str, str]
+) -> None:
+    running: dict[Any, Task] = {}
+    finished = as_completed(loop=client.loop)
+    while ledger.ready or running:
+        threads = max(sum(client.nthreads().values()), 1)
+        while ledger.ready and len(running) < _TASKS_PER_THREAD * threads:
+            task = ledger.take()
+            plugin = plugins[task.key.feeder]
+            future = client.submit(_run_on_worker, plugin, task, key=f"dlmc-{uuid4().hex}")
+            running[future] = task
+            finished.add(future)
+        future = next(finished)
+        task = running.pop(future)
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = crashed(variants[task.key], task, _KILLED)
+        ledger.finish(task, outcome)
 
 
 def _connect(address: str) -> Any:
