@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dlmc._api.check import check
+    from dlmc._api.coordination.agent import DeviceAgent
+    from dlmc._api.coordination.messages import Agent
+    from dlmc._api.coordination.operator import Operator, coordinate
     from dlmc._api.init import init
     from dlmc._api.report import report
     from dlmc._api.respond import Response, respond
@@ -25,6 +28,10 @@ __version__ = "1.0.0"
 
 # Each name is imported on first use, so that `dlmc --help` loads no solver.
 _HOMES = {
+    "Agent": "_api.coordination.messages",
+    "DeviceAgent": "_api.coordination.agent",
+    "Operator": "_api.coordination.operator",
+    "coordinate": "_api.coordination.operator",
     "Study": "_studies.study.run",
     "study": "_studies.study.run",
     "Comparison": "_studies.comparison",
@@ -47,15 +54,19 @@ _HOMES = {
 }
 
 __all__ = [
+    "Agent",
     "Case",
     "Comparison",
+    "DeviceAgent",
     "Hosting",
     "InputError",
+    "Operator",
     "Response",
     "Result",
     "Study",
     "check",
     "compare",
+    "coordinate",
     "example",
     "hosting",
     "init",

@@ -86,7 +86,9 @@ class Layout:
         }
 
     def as_opendss(self):
-        script = [f"new circuit.random bus1=mv0 basekv=12.47 pu={self.source_pu} mvasc3=300 mvasc1=250"]
+        script = [
+            f"new circuit.random bus1=mv0 basekv=12.47 pu={self.source_pu} mvasc3=300 mvasc1=250"
+        ]
         for k, ((first, second), (r, x)) in enumerate(zip(self.lines, self.ohm, strict=True)):
             script.append(
                 f"new line.l{k} bus1=mv{first} bus2=mv{second} r1={r} x1={x} r0={2 * r} "
@@ -108,7 +110,8 @@ class Layout:
             legs = 2
             unit = (
                 f"phases=1 windings=3 buses=[{pole}.{rng.integers(1, 4)} {home}.1.0 {home}.0.2] "
-                f"kvs=[7.2 0.12 0.12] kvas=[{kva} {kva} {kva}] %rs=[0.6 1.2 1.2] xhl=2 xht=2 xlt=1.4"
+                f"kvs=[7.2 0.12 0.12] kvas=[{kva} {kva} {kva}] %rs=[0.6 1.2 1.2] "
+                "xhl=2 xht=2 xlt=1.4"
             )
         shares = rng.dirichlet(np.full(legs, 30))
         return [f"new transformer.t{home} {unit} %noloadloss=0.2"] + [

@@ -85,6 +85,15 @@ def read_response_inputs(case: Devices, prices: Table, tentative: Table | None) 
     return ResponseInputs(fleet, times, site_price, anchor, currency, warnings, paths)
 
 
+def read_devices(case: Devices) -> Fleet:
+    """The devices over the case's own horizon."""
+    findings = Findings()
+    devices = _devices(case, None, findings)
+    if isinstance(devices, Case):
+        return to_problem(devices).fleet
+    return assemble_devices(devices, None, findings)[0]
+
+
 def _opened(source: Table, name: str) -> _Opened:
     if isinstance(source, Result | pd.DataFrame):
         return source

@@ -84,7 +84,7 @@ def solve(
     else:
         solution = _solve_ac(case, mode == "full-opt", start, progress)
     inputs = input_paths(case, schedules)
-    return _result(case, mode, method, problem, solution, began, warnings, inputs)
+    return result_of(case, mode, method, problem, solution, began, warnings, inputs)
 
 
 def solve_without_devices(case: Case, method: str) -> Result:
@@ -94,7 +94,7 @@ def solve_without_devices(case: Case, method: str) -> Result:
     problem = replace(problem, fleet=subset(problem.fleet, np.zeros(0, np.int64)))
     solution = evaluate(problem, np.zeros(0, np.complex128))
     inputs = input_paths(case)
-    return _result(case, NO_DEVICES, method, problem, solution, began, case.warnings, inputs)
+    return result_of(case, NO_DEVICES, method, problem, solution, began, case.warnings, inputs)
 
 
 def as_case(case: CaseLike) -> Case:
@@ -158,7 +158,7 @@ def _solve_socp(
     )
 
 
-def _result(
+def result_of(
     case: Case,
     mode: str,
     method: str,

@@ -35,9 +35,10 @@ class KktMatrix:
         self._pattern = fill_pattern(np.concatenate(first), np.concatenate(second), size)
         self.blocks = np.zeros((len(self._pattern.row), 4, 4, steps))
 
-    def add_square(self, rows: Rows, alpha: ComplexArray, beta: ComplexArray) -> None:
-        """Add the form in z = rows · y whose gradient is α z + β conj(z); α must be real."""
-        _add_forms(*self._pattern, self.blocks, *rows, *rows, alpha, beta, False)
+    def add_square(self, rows: Rows, alpha: FloatArray, beta: ComplexArray) -> None:
+        """Add the form in z = rows · y whose gradient is α z + β conj(z)."""
+        direct = alpha.astype(np.complex128)
+        _add_forms(*self._pattern, self.blocks, *rows, *rows, direct, beta, False)
 
     def add_product(self, left: Rows, right: Rows, alpha: ComplexArray, beta: ComplexArray) -> None:
         """Add the form Re(conj(left · y) (α z + β conj(z))), with z = right · y."""

@@ -65,7 +65,7 @@ class Ports:
 
 def current_curvature(
     power: ComplexArray, voltage: ComplexArray, adjoint: ComplexArray, radial_bend: FloatArray
-) -> tuple[ComplexArray, ComplexArray]:
+) -> tuple[FloatArray, ComplexArray]:
     """(α, β) such that the gradient of −Re(conj(adjoint) · I) moves by α dU + β conj(dU).
 
     `power` holds S and its slope by |U|; `radial_bend` stands for Re(conj(price) · S″).
@@ -79,7 +79,7 @@ def current_curvature(
     radial = 2 * (own.real - slope.real) + radial_bend * size**2
     turning, mixed = slope.real - 2 * own.real, slope.imag - 2 * own.imag
     alpha = (radial + turning) / (2 * size**2)
-    return alpha + 0j, ((radial - turning) / 2 + 1j * mixed) * (voltage / size**2) ** 2
+    return alpha, ((radial - turning) / 2 + 1j * mixed) * (voltage / size**2) ** 2
 
 
 @kernel
@@ -94,7 +94,7 @@ def magnitudes(values: ComplexArray) -> FloatArray:
 
 @kernel
 def negative_conjugate_ratio(top: ComplexArray, bottom: ComplexArray) -> ComplexArray:
-    """−conj(top / bottom), or 0 where bottom is: a current from a power, a price from an adjoint."""
+    """−conj(top / bottom), or 0 where bottom is: a power's current, or an adjoint's price."""
     out = np.empty_like(top)
     for i in range(top.shape[0]):
         for t in range(top.shape[1]):

@@ -113,10 +113,14 @@ class ExactPhysics:
             existing = ~is_upper | (row >= self.system.grid.size)
         allowed = ~self.system.limits.broken(values)[row, step]
         columns = (step, row, is_upper, bound, value, existing, allowed)
-        return [
-            Violation(when, *stated.name(where, upper), *figures)
-            for when, where, upper, *figures in zip(*(c.tolist() for c in columns), strict=True)
-        ]
+        # Both ends of a line, or two windings of a phase, share a name: the worst speaks for them.
+        worst: dict[tuple[int, str, str, str], Violation] = {}
+        for when, where, upper, *figures in zip(*(c.tolist() for c in columns), strict=True):
+            found = Violation(when, *stated.name(where, upper), *figures)
+            other = worst.setdefault(found[:4], found)
+            if (other.allowed, found.value) > (found.allowed, other.value):
+                worst[found[:4]] = found
+        return list(worst.values())
 
     def eased_limits(self) -> list[EasedLimit]:
         stated, limits = self.system.stated_limits, self.system.limits
@@ -129,7 +133,8 @@ class ExactPhysics:
                 EasedLimit(when, *stated.name(where, is_upper), *bounds)
                 for when, where, *bounds in zip(*(c.tolist() for c in columns), strict=True)
             ]
-        return sorted(eased, key=lambda limit: limit.step)
+        widest = {limit[:4]: limit for limit in sorted(eased, key=lambda limit: limit.eased_bound)}
+        return sorted(widest.values(), key=lambda limit: limit.step)
 
     def state_changes(self, node: int) -> list[ComplexArray]:
         """How the state moves per MW and per Mvar withdrawn at a node."""

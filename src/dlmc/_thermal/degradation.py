@@ -7,7 +7,7 @@ import numpy as np
 
 from dlmc._core.arrays import FloatArray
 from dlmc._thermal.aging import aging_curve
-from dlmc._thermal.endings import TARGET_ROUNDING_K, FinalCost
+from dlmc._thermal.endings import FinalCost
 from dlmc._thermal.heating import Heating, Temperatures
 
 
@@ -34,7 +34,7 @@ class Degradation:
         return self.temperatures.loading_slope(self.hot_spot_slope, self.oil_value)
 
     def loading_slope_parts(self) -> FloatArray:
-        """(4, windings, steps) Through the winding, the same step's oil, later steps, and beyond."""
+        """(4, windings, steps) Through the winding, this step's oil, later steps, and beyond."""
         temperatures, slope = self.temperatures, self.hot_spot_slope
         decay, steps = temperatures.heating.decay[:, None], slope.shape[1]
         # The last step's oil value is its own slope plus the paper's ρ.
@@ -72,9 +72,7 @@ class ThermalModel:
     """None on a cyclic horizon."""
     final_cost: FinalCost | None = None
 
-    def degradation(
-        self, loading_squared: FloatArray, rounding_k: float = TARGET_ROUNDING_K
-    ) -> Degradation:
+    def degradation(self, loading_squared: FloatArray) -> Degradation:
         units = self.heating.units
         temperatures = self.heating.temperatures(
             loading_squared, self.ambient_c, self.initial_top_oil_c
@@ -83,7 +81,7 @@ class ThermalModel:
         cost, slope, bend = curve * (units.cost_per_h * self.heating.step_h)[:, None]
         final = np.zeros((3, len(cost)))
         if self.final_cost is not None:
-            final = self.final_cost(temperatures.top_oil_c[:, -1].copy(), rounding_k)
+            final = self.final_cost(temperatures.top_oil_c[:, -1].copy())
         return Degradation(
             temperatures, curve[0], cost.sum(), slope, bend, final[0].sum(), final[1], final[2]
         )

@@ -14,7 +14,7 @@ TARGET_ROUNDING_K = 0.005
 
 
 class FinalCost(Protocol):
-    def __call__(self, top_oil_c: FloatArray, rounding_k: float) -> FloatArray:
+    def __call__(self, top_oil_c: FloatArray) -> FloatArray:
         """(3, units) The cost of each unit's final temperature, then its two derivatives."""
 
 
@@ -27,7 +27,7 @@ class Extension:
     """(windings, further steps)"""
     ambient_c: FloatArray
 
-    def __call__(self, top_oil_c: FloatArray, rounding_k: float) -> FloatArray:
+    def __call__(self, top_oil_c: FloatArray) -> FloatArray:
         heating = self.heating
         later = heating.temperatures(self.loading_squared, self.ambient_c, top_oil_c)
         # A kelvin now is δ^k kelvin after k steps.
@@ -45,9 +45,10 @@ class Target:
     top_oil_c: FloatArray
     cost_per_k: FloatArray
 
-    def __call__(self, top_oil_c: FloatArray, rounding_k: float) -> FloatArray:
+    def __call__(self, top_oil_c: FloatArray) -> FloatArray:
         # max(e, 0) ≈ w · ln(1 + exp(e / w))
-        excess = (top_oil_c - self.top_oil_c) / rounding_k
+        width = TARGET_ROUNDING_K
+        excess = (top_oil_c - self.top_oil_c) / width
         above = (1 + np.tanh(excess / 2)) / 2
-        curve = [rounding_k * np.logaddexp(0, excess), above, above * (1 - above) / rounding_k]
+        curve = [width * np.logaddexp(0, excess), above, above * (1 - above) / width]
         return self.cost_per_k * np.array(curve)

@@ -40,7 +40,7 @@ def proximal_weights(point: Point, limit_curvature: FloatArray | None) -> FloatA
     """
     objective, flow = point.objective, point.flow
     system, grid = objective.system, flow.grid
-    change = direct_change(point, objective.site_size_mva + 0j)
+    change = direct_change(point, objective.site_size_mva)
 
     force = grid.zero_state()
     if point.degradation is not None:
@@ -66,8 +66,8 @@ def limit_compliance(point: Point, weights: FloatArray) -> FloatArray:
     That is Σ |sensitivity|² / weight over the slots, estimated from probes of random phase.
     """
     objective, probes = point.objective, 6
-    spread = np.sqrt(objective.by_site(1 / weights + 0j).real)
+    spread = np.sqrt(objective.by_site(1 / weights).real)
     phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (probes, len(spread), 1))
     limited = point.flow.grid.limited.matrix
     changes = (direct_change(point, spread * np.exp(1j * phase)) for phase in phases)
-    return np.asarray(sum(magnitudes(limited.times(change)) ** 2 for change in changes)) / probes
+    return np.asarray(sum(magnitudes(limited.times(change)) ** 2 for change in changes) / probes)

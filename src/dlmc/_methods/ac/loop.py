@@ -22,6 +22,9 @@ ROUNDS_PER_PROBE = 5
 ROUNDS_PER_MULTIPLIER_UPDATE = 10
 # A step is taken back when it meets this many times the curvature that it assumed.
 OVERSHOOT = 1.5
+# As shares of a typical price, and of what all devices at full size would pay at that price.
+SETTLED_RESIDUAL = 3e-4
+SETTLED_SLACKNESS = 5e-6
 
 
 class Signal(NamedTuple):
@@ -33,7 +36,7 @@ class Signal(NamedTuple):
 
 
 class PriceLoop:
-    """Alternate `signal` and `receive` until `residual`, and the penalty's figures, are small."""
+    """Alternate `signal` and `receive` until `is_settled`."""
 
     def __init__(self, start: Point, limits: LimitSet, cap: float) -> None:
         self.objective = start.objective
@@ -55,6 +58,16 @@ class PriceLoop:
     def signal(self) -> Signal:
         return Signal(self._price, self.point.schedule, self._caution * self._probed)
 
+    @property
+    def is_settled(self) -> bool:
+        objective, penalty = self.objective, self.penalty
+        at_stake = objective.price_scale * objective.slot_size_mva.sum()
+        return bool(
+            self.residual <= SETTLED_RESIDUAL * objective.price_scale
+            and penalty.violation < 0.5
+            and penalty.slackness <= SETTLED_SLACKNESS * at_stake
+        )
+
     def receive(self, answer: ComplexArray) -> None:
         """Take the devices' answer to the signal, and work out the next signal."""
         self.rounds += 1
@@ -71,7 +84,7 @@ class PriceLoop:
         new_price = self._prices_at(point)
         met = _curvature_met(ahead, anchor, new_price, price, weight)
         if not met <= OVERSHOOT:
-            self._take_back(min(met, 8.0))
+            self._take_back(met if met < 8 else 8.0)
             return
 
         self.schedule, self.point, self._price, self.residual = answer, point, new_price, residual
@@ -100,7 +113,7 @@ class PriceLoop:
         self._caution = max(1.0, self._caution / 2)
 
     def _take_back(self, factor: float) -> None:
-        self._caution *= max(factor, 2.0)
+        self._caution = min(self._caution * max(factor, 2.0), 1e12)
         self._run = 0
         self._adjoint = None
         self._price = self._prices_at(self.point)

@@ -12,11 +12,11 @@ from dlmc._grid.ports import magnitudes, negative_conjugate_ratio
 from dlmc._pricing.system import System, system_of
 from dlmc._problem.model import Problem
 from dlmc._thermal.degradation import Degradation
-from dlmc._thermal.endings import TARGET_ROUNDING_K
+
+# Beside a broken limit, prices are judged against this share of the largest.
+PENALTY_DIGITS = 1e-4
 
 
-import os
-E=lambda k,v: float(os.environ.get(k,v))
 @dataclass(frozen=True, eq=False)
 class Objective:
     """The cost of power at the substation, and of aging if it counts."""
@@ -45,16 +45,16 @@ class Objective:
         The penalty on a broken limit dwarfs all else, and leaves other prices fewer digits.
         """
         size = np.sqrt(price.real**2 + price.imag**2)
-        least = max(self.price_scale, E("PS",1e-4) * is_penalized * size.max(initial=0))
+        least = max(self.price_scale, PENALTY_DIGITS * is_penalized * size.max(initial=0))
         return np.maximum(least, size / 10)
 
     @cached_property
-    def site_size_mva(self) -> FloatArray:
-        return self.by_site(self.slot_size_mva + 0j).real.copy()
+    def site_size_mva(self) -> ComplexArray:
+        return self.by_site(self.slot_size_mva)
 
-    def by_site(self, by_slot: ComplexArray) -> ComplexArray:
+    def by_site(self, by_slot: ComplexArray | FloatArray) -> ComplexArray:
         total = self.system.no_withdrawal()
-        _add_at(total.reshape(-1), self.slot_place, by_slot)
+        _add_at(total.reshape(-1), self.slot_place, by_slot.astype(np.complex128, copy=False))
         return total
 
     def at(
@@ -62,15 +62,14 @@ class Objective:
         schedule: ComplexArray,
         near: "Point | None" = None,
         slack: float = 0.0,
-        rounding_k: float = TARGET_ROUNDING_K,
     ) -> "Point":
         """Run the physics of a schedule. Raises CollapseError if it has no power flow."""
         system = self.system
-        flow = system.flow(self.by_site(schedule), near and near.flow, slack)
+        flow = system.flow(self.by_site(schedule), near.flow if near else None, slack)
         windings = system.windings.read(flow.state)
         degradation = None
         if self.with_aging and len(windings):
-            degradation = system.thermal.degradation(magnitudes(windings) ** 2, rounding_k)
+            degradation = system.thermal.degradation(magnitudes(windings) ** 2)
         return Point(self, schedule, flow, windings, degradation)
 
 
@@ -102,7 +101,7 @@ class Point:
         return gradient
 
     def voltage_drop(self, change: ComplexArray) -> ComplexArray:
-        """(sites, steps) −conj(dU / U) for a change of state: about conj(Z) times the withdrawal."""
+        """(sites, steps) −conj(dU / U) for a change of state: about conj(Z) · withdrawal."""
         ports = self.flow.ports
         across = ports.voltage.matrix.times(change)
         return ports.shares.times(negative_conjugate_ratio(across, self.flow.port_voltage))

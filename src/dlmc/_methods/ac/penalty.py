@@ -33,7 +33,7 @@ class LimitPenalty:
         self.violation = 0.0
         """The largest excess, in tolerances."""
         self.slackness = 0.0
-        """The largest distance of a priced limit from its bound, in tolerances."""
+        """Σ price × distance from the bound, per hour."""
 
     @property
     def is_active(self) -> bool:
@@ -106,5 +106,5 @@ def _price_limits(
             curvature[row, t] = max(rho[row, t], abs(turning)) if may_bind else 0.0
             readings[row, t] = complex(reading.real * turning, reading.imag * turning)
             violation[t] = max(violation[t], excess * scale)
-            slackness[t] = max(slackness[t], -excess * scale if price != 0.0 else 0.0)
-    return violation.max(), slackness.max()
+            slackness[t] += abs(price * excess)
+    return violation.max(), slackness.sum()

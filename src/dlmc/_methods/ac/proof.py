@@ -41,7 +41,10 @@ def _is_convex_in_voltage(candidate: Candidate) -> bool:
     is_ideal = [source.admittance_pu is None for source in problem.network.sources]
     squares = [
         (of_adjoint(Rows.identity(grid.size)), -1.0),  # fills the unused half of each block
-        (of_state(grid.source_voltage.matrix.rows), PINNED * objective.price_scale * np.c_[is_ideal]),
+        (
+            of_state(grid.source_voltage.matrix.rows),
+            PINNED * objective.price_scale * np.c_[is_ideal],
+        ),
     ]
     if candidate.multipliers is not None:
         turning = candidate.multipliers / np.maximum(candidate.values, 1e-9)
@@ -51,5 +54,5 @@ def _is_convex_in_voltage(candidate: Candidate) -> bool:
     matrix.add_product(*power, price.conj(), np.zeros_like(price))
     for rows, weight in squares:
         none = np.zeros((len(rows.start) - 1, grid.steps), np.complex128)
-        matrix.add_square(rows, none + weight, none)
+        matrix.add_square(rows, none.real + weight, none)
     return not matrix.factorize().any()

@@ -19,7 +19,7 @@ def limits_in_reach(point: Point, limits: LimitSet) -> LimitSet:
         return limits
 
     # Unequal shares keep the sites' effects from canceling on a symmetric feeder.
-    probe = 2 * size * np.random.default_rng(0).uniform(1, 2, (len(size), 1)) + 0j
+    probe = size * np.random.default_rng(0).uniform(2, 4, (len(size), 1))
     meter = flow.grid.limited.matrix
     changes = (flow.tangent(flow.site_injection(probe * turn)) for turn in (1, 1j))
     reach = sum(magnitudes(meter.times(change)) for change in changes)

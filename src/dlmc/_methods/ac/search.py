@@ -1,6 +1,5 @@
 """The search for a stationary point: the price-driven loop, then Newton's method if need be."""
 
-import os
 import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray
@@ -15,17 +14,16 @@ from dlmc._methods.ac.newton.stage import InteriorPoint
 from dlmc._methods.ac.objective import Objective, Point
 from dlmc._methods.solution import Progress
 from dlmc._pricing.limits import LimitSet
-E=lambda k,v: float(os.environ.get(k,v))
 
 # The loop is done when no move implies a price error of this share of a typical price.
-RESIDUAL_SHARE = E("RS",1e-4)
+RESIDUAL_SHARE = 1e-4
 # Newton's method takes over after this many rounds, or sooner where limits have a price: the loop
 # finds their cost well, but their prices only slowly.
 MAX_ROUNDS = 200
-ROUNDS_WITH_LIMITS = int(E("RL",40))
+ROUNDS_WITH_LIMITS = 40
 MAX_NEWTON_STEPS = 400
 # The barrier parameter that each try of Newton's method starts from, over a typical price.
-FIRST_MUS = (E("MU0",0.05), 1.0, 0.002, 20.0)
+FIRST_MUS = (0.05, 1.0, 0.002, 20.0)
 MAX_DIRECTION_CHANGES = 8
 
 
@@ -69,7 +67,6 @@ class Search:
             self.rounds += 1
             if loop.rounds % 10 == 0:
                 self._progress(f"Round {loop.rounds}: prices move by {loop.residual:.2g} per MWh")
-            if E("V",0)>1: print(loop.rounds,loop.point.cost,loop.residual,loop.penalty.violation,loop.penalty.slackness,loop._caution,loop._run)
             is_congested = loop.penalty.is_priced
             is_over = loop.rounds >= (ROUNDS_WITH_LIMITS if is_congested else MAX_ROUNDS)
             if is_over or loop.residual < enough:
@@ -80,7 +77,7 @@ class Search:
                 enough = loop.residual / 3
 
     def _one_way(self, start: Candidate, first_mu: float) -> Candidate:
-        """Newton's method, with directions fixed for stores that would charge and discharge at once.
+        """Newton's method, with fixed directions for stores that charge and discharge at once.
 
         Each fixing keeps the last schedule feasible, so the cost only falls.
         """
@@ -99,7 +96,6 @@ class Search:
     def _by_newton(
         self, start: Candidate, can: Capabilities, first_mu: float
     ) -> tuple[Candidate, BoolArray]:
-        if E("V",0): print("newton",first_mu,start.cap,can is self._can)
         method = InteriorPoint(start.point, can, start.limits, start.cap, first_mu)
         while not (method.is_converged or method.is_stuck or self._is_spent):
             method.step()
@@ -112,7 +108,6 @@ class Search:
         except CollapseError:
             return start, np.zeros(len(can.step), np.bool_)
         candidate = Candidate(point, start.limits, multipliers, start.cap)
-        if E("V",0): print("->",candidate.is_stationary,(candidate.local_regrets/candidate.allowed_regrets).max(),candidate.excess.max(),method.devices.wasting().sum(),method.is_converged,method.limits.are_met,method.devices.are_feasible,"inside",(inside.local_regrets/inside.allowed_regrets).max(),candidate.point.objective.system.problem.fleet.names[(candidate.local_regrets/candidate.allowed_regrets).argmax()],np.abs(point.schedule-method.point.schedule).max(),np.abs(candidate.price-inside.price).max(),np.abs(inside.price).max())
         return candidate, method.devices.wasting()
 
 

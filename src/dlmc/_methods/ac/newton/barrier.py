@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dlmc._core.arrays import FloatArray, IntArray
+from dlmc._core.compiling import kernel
+
+# A product s · z under this share of the others' would block every later step, and is lifted.
+LEAST_CENTRALITY = 0.01
+# A slack is set to its true value −g, which a constraint's bend moves, if it keeps this share.
+FOLLOWED_SHARE = 0.2
 
 
-import os
-E=lambda k,v: float(os.environ.get(k,v))
 class Move(NamedTuple):
     """A Newton step of the slacks and the duals."""
 
@@ -31,43 +35,25 @@ class Barrier:
     def stiffness(self) -> FloatArray:
         return self.dual / self.slack
 
-    def force(self, value: FloatArray, target: FloatArray) -> FloatArray:
-        """The dual that s · z = target asks for if g stays at `value`."""
-        return (target + self.dual * (value + self.slack)) / self.slack
-
-    def move(self, new_value: FloatArray, target: FloatArray) -> Move:
-        return Move(-new_value - self.slack, self.force(new_value, target) - self.dual)
+    def target(self, mu: float, predicted: Move | None = None, trust: float = 0.0) -> FloatArray:
+        """The products to aim at, less what a predicted step adds in the second order."""
+        move = predicted or (self.slack, self.dual)
+        return _target(self.dual, self.weight, self.least_slack, mu, *move, trust)
 
     def room(self, move: Move) -> tuple[float, float]:
         """The longest primal and dual steps that keep slacks and duals positive."""
-        primal = (-move.slack / self.slack).max(initial=1e-9)
-        dual = (-move.dual / self.dual).max(initial=1e-9)
-        return 1 / primal, 1 / dual
-
-    def target(self, mu: float, predicted: Move | None, trust: float) -> FloatArray:
-        """The products to aim at, less what a predicted step adds in the second order."""
-        central = mu * self.weight + self.dual * self.least_slack
-        if predicted is None:
-            return central
-        return np.maximum(central - trust * predicted.slack * predicted.dual, E("TL",0.1) * central)
-
-    def recenter(self, mu: float, price_scale: float) -> None:
-        """Lift the products that fell far below the rest, which would block every later step."""
-        lift = np.maximum(E("RC",0.01) * mu * self.weight / (self.slack * self.dual), 1.0)
-        is_tight = self.slack * price_scale < self.dual * self.weight
-        self.slack = np.where(is_tight, lift * self.slack, self.slack)
-        self.dual = np.where(is_tight, self.dual, lift * self.dual)
+        return _room(self.slack, move.slack), _room(self.dual, move.dual)
 
     def gap(self, move: Move | None = None, primal: float = 0.0, dual: float = 0.0) -> float:
         """Σ s · z beyond the least slacks, now or after a step."""
-        slack, force = self.slack, self.dual
-        if move is not None:
-            slack, force = slack + primal * move.slack, np.maximum(force + dual * move.dual, 0)
-        return dot(np.maximum(slack - 2 * self.least_slack, 0), force)
+        slack_move, dual_move = move or (self.slack, self.dual)
+        return _gap(self.slack, self.dual, self.least_slack, slack_move, dual_move, primal, dual)
 
-    def advance(self, move: Move, primal: float, dual: float) -> None:
-        self.slack = np.maximum(self.slack + primal * move.slack, 0.01 * self.slack)
-        self.dual = np.maximum(self.dual + dual * move.dual, 0.01 * self.dual)
+    def advance(
+        self, move: Move, primal: float, dual: float, values: FloatArray, mu: float, price: float
+    ) -> None:
+        """Take a step to where g has these `values`; `price` is the size of a typical dual."""
+        _advance(self.slack, self.dual, self.weight, *move, primal, dual, values, mu, price)
 
 
 def dot(left: FloatArray, right: FloatArray) -> float:
@@ -75,5 +61,73 @@ def dot(left: FloatArray, right: FloatArray) -> float:
     return float(np.einsum("i,i", left, right))
 
 
+@kernel
 def total_by(index: IntArray, values: FloatArray, count: int) -> FloatArray:
-    return np.bincount(index, values, count).astype(np.float64, copy=False)
+    total = np.zeros(count)
+    for k in range(len(index)):
+        total[index[k]] += values[k]
+    return total
+
+
+@kernel
+def _target(
+    dual: FloatArray,
+    weight: FloatArray,
+    least_slack: FloatArray,
+    mu: float,
+    slack_move: FloatArray,
+    dual_move: FloatArray,
+    trust: float,
+) -> FloatArray:
+    target = np.empty_like(dual)
+    for k in range(len(dual)):
+        central = mu * weight[k] + dual[k] * least_slack[k]
+        target[k] = max(central - trust * slack_move[k] * dual_move[k], 0.1 * central)
+    return target
+
+
+@kernel
+def _room(value: FloatArray, move: FloatArray) -> float:
+    room = 1e9
+    for k in range(len(value)):
+        if value[k] + room * move[k] < 0:
+            room = -value[k] / move[k]
+    return room
+
+
+@kernel
+def _gap(
+    slack: FloatArray,
+    dual: FloatArray,
+    least_slack: FloatArray,
+    slack_move: FloatArray,
+    dual_move: FloatArray,
+    primal_length: float,
+    dual_length: float,
+) -> float:
+    total = 0.0
+    for k in range(len(slack)):
+        beyond = max(slack[k] + primal_length * slack_move[k] - 2 * least_slack[k], 0.0)
+        total += beyond * max(dual[k] + dual_length * dual_move[k], 0.0)
+    return total
+
+
+@kernel
+def _advance(
+    slack: FloatArray,
+    dual: FloatArray,
+    weight: FloatArray,
+    slack_move: FloatArray,
+    dual_move: FloatArray,
+    primal_length: float,
+    dual_length: float,
+    values: FloatArray,
+    mu: float,
+    price: float,
+) -> None:
+    for k in range(len(slack)):
+        s, z = slack[k] + primal_length * slack_move[k], dual[k] + dual_length * dual_move[k]
+        s = -values[k] if -values[k] > FOLLOWED_SHARE * s else s
+        lift = max(LEAST_CENTRALITY * mu * weight[k] / (s * z), 1.0)
+        is_tight = s * price < z * weight[k]
+        slack[k], dual[k] = (lift * s if is_tight else s), (z if is_tight else lift * z)

@@ -5,7 +5,9 @@ Load laws have such corners at their voltage bounds, and the `target` ending at 
 
 import numpy as np
 
-from dlmc._core.arrays import FloatArray
+from dlmc._core.arrays import ComplexArray, FloatArray
+
+Numbers = FloatArray | ComplexArray
 
 FORGETTING = 0.5
 
@@ -14,11 +16,11 @@ class CornerMemory:
     """Raises a second derivative to the secants that recent steps met, and to zero."""
 
     def __init__(self) -> None:
-        self._last: tuple[FloatArray, FloatArray] | None = None
+        self._last: tuple[FloatArray, Numbers] | None = None
         self._met: FloatArray | float = 0.0
 
     def bend(
-        self, position: FloatArray, slope: FloatArray, own_bend: FloatArray, worth: FloatArray
+        self, position: FloatArray, slope: Numbers, own_bend: Numbers, worth: Numbers
     ) -> FloatArray:
         """Of the cost Re(conj(worth) · f), given f′ and f″ at this position."""
         if self._last is not None:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
 from dlmc._devices.fleet import Capabilities
-from dlmc._methods.ac.newton.barrier import Barrier, Move, total_by, E
+from dlmc._methods.ac.newton.barrier import Barrier, Move, total_by
 
 # The least slack at the start and at the end, as shares of its range.
 FIRST_SLACK = 0.05
@@ -129,21 +129,21 @@ class Devices:
         circulating = self.flows - np.maximum(self.sign * net, 0)
         return -self.by_slot(self.gain * circulating) > 1e-5 * self.radius
 
-    def advance(self, step: DeviceStep, primal: float, dual: float) -> None:
+    def advance(
+        self, step: DeviceStep, primal: float, dual: float, mu: float, price_scale: float
+    ) -> None:
         self.flows = self.flows + primal * step.flows
         self.reactive = self.reactive + primal * step.reactive
         self.stored = self.stored + primal * step.stored
         self.energy_value = self.energy_value + dual * (step.energy_value - self.energy_value)
-        self.barrier.advance(step.move, primal, dual)
-        true_slack=-self.values()
-        self.barrier.slack=np.where(true_slack>E("DR",0.2)*self.barrier.slack,true_slack,self.barrier.slack)
+        self.barrier.advance(step.move, primal, dual, self.values(), mu, price_scale)
 
 
 class DeviceForces(NamedTuple):
     """What the barrier adds to the gradient, for one choice of targets."""
 
     values: FloatArray
-    target: FloatArray
+    duals: FloatArray
     on_flows: FloatArray
     on_slots: ComplexArray
     on_stores: FloatArray
@@ -193,20 +193,24 @@ class DeviceModel:
         along_p = along_q + 1 / self._slot
         scale = 1 / (along_p * along_q + disc * (along_p * q * q + along_q * p * p))
         return Compliance(
-            (along_q + disc * q * q) * scale, -disc * p * q * scale, (along_p + disc * p * p) * scale
+            (along_q + disc * q * q) * scale,
+            -disc * p * q * scale,
+            (along_p + disc * p * p) * scale,
         )
 
     def forces(self, target: FloatArray, disc_bulge: FloatArray | float) -> DeviceForces:
         devices, values = self.devices, self.values.copy()
         np.split(values, devices.families)[2] += disc_bulge
-        force = devices.barrier.force(values, target)
+        barrier = devices.barrier
+        # The duals that s · z = target asks for if nothing moves.
+        force = (target + barrier.dual * (values + barrier.slack)) / barrier.slack
         low, high, disc, below, above = np.split(force, devices.families)
         on_flows = devices.wear + high - low
         on_slots = disc * self._normal + devices.by_slot(self._part * on_flows)
         on_stores = np.zeros(devices.segments)
         on_stores[devices.free] = above - below
         wasted = devices.by_segment(devices.by_slot(self._flow * self._waste * on_flows))
-        return DeviceForces(values, target, on_flows, on_slots, on_stores, self.imbalance - wasted)
+        return DeviceForces(values, force, on_flows, on_slots, on_stores, self.imbalance - wasted)
 
     def slot_price(self, forces: DeviceForces, energy_value: FloatArray) -> ComplexArray:
         """What the slots see on top of the network's price."""
@@ -237,6 +241,8 @@ class DeviceModel:
         stored = self._stored(forces, energy_value)
         disc = self._normal.real * change.real + self._normal.imag * change.imag
         moved = np.concatenate([-flows, flows, disc, -stored[devices.free], stored[devices.free]])
-        move = devices.barrier.move(forces.values + moved, forces.target)
+        barrier = devices.barrier
+        dual = forces.duals + barrier.stiffness * moved - barrier.dual
+        move = Move(-forces.values - moved - barrier.slack, dual)
         bulge = (change.real**2 + change.imag**2) / (2 * devices.radius)
         return DeviceStep(flows, change.imag, stored, energy_value, move, bulge)

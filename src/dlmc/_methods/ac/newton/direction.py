@@ -6,7 +6,7 @@ import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._grid.flow import Adjoint
-from dlmc._methods.ac.newton.barrier import Move, total_by, E
+from dlmc._methods.ac.newton.barrier import Move, total_by
 from dlmc._methods.ac.newton.devices import (
     Compliance,
     DeviceForces,
@@ -21,7 +21,7 @@ from dlmc._methods.ac.newton.preconditioner import LocalModel, Preconditioner
 from dlmc._methods.ac.objective import Point
 
 # A share of a site's own curvature, added because its devices can trade places at no cost.
-DAMPING = E("DA",1e-4)
+DAMPING = 1e-4
 
 
 class Direction(NamedTuple):
@@ -45,20 +45,28 @@ class NewtonSystem:
         self.price = point.slot_prices(adjoint)
         self.model = DeviceModel(self._devices)
         self.network.linearize(point, adjoint, self._limits)
-        curvature, place = self._local.curvature(point, point.flow.site_prices(adjoint)), self._objective.slot_place
+        curvature, place = (
+            self._local.curvature(point, point.flow.site_prices(adjoint)),
+            self._objective.slot_place,
+        )
         self._slots = slots = self.model.compliance(DAMPING * curvature.ravel()[place])
         pp, pq, qq = (
             total_by(place, part, curvature.size).reshape(curvature.shape)
             for part in (slots.pp, slots.pq, slots.qq)
         )
-        FACT[0] += self.network.factorize(pp, pq, qq).sum()
+        self.network.factorize(pp, pq, qq)
         self._links.linearize(point, self.model, slots)
         if self._links.size:
             heating = self._local.heating(point)
             self._preconditioner.factorize(Compliance(pp, pq, qq), curvature, heating)
 
     def direction(
-        self, forces: DeviceForces, limit_target: FloatArray, guess: Direction | None, enough: float, imbalance: float
+        self,
+        forces: DeviceForces,
+        limit_target: FloatArray,
+        guess: Direction | None,
+        enough: float,
+        imbalance: float,
     ) -> Direction:
         """The step toward the targets, with an error that costs no more than about `enough`."""
         links, network, model = self._links, self.network, self.model
@@ -83,7 +91,11 @@ class NewtonSystem:
             residual -= links.direct(multipliers)
             residual[: links.segments] += model.surplus(forces, value, unforced)
             multipliers = multipliers + conjugate_gradients(
-                times, self._preconditioner, residual, enough, imbalance * self._devices.segment_size
+                times,
+                self._preconditioner,
+                residual,
+                enough,
+                imbalance * self._devices.segment_size,
             )
 
         unknowns = answer(multipliers)
@@ -92,4 +104,3 @@ class NewtonSystem:
         change = -self._slots.times(self.price + model.slot_price(forces, value) + rise)
         limits = self._limits.move(limit_target, unknowns)
         return Direction(model.step(forces, value, change), limits, rise, multipliers)
-FACT=[0]

@@ -9,15 +9,23 @@ import numpy as np
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._grid.kkt import of_state
 from dlmc._grid.ports import magnitudes
-from dlmc._methods.ac.newton.barrier import Barrier, Move, dot, total_by, E
-from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
+from dlmc._methods.ac.newton.barrier import (
+    FOLLOWED_SHARE,
+    LEAST_CENTRALITY,
+    Barrier,
+    Move,
+    dot,
+    total_by,
+)
 from dlmc._methods.ac.objective import Point
+from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
 
-# In tolerances: a limit this near is watched, and then all those that are nearly as near.
+# In tolerances: when a limit comes within ALARM, all within WATCH are watched from then on.
+# Slacks start at FIRST_SLACK or more, and end at LAST_SLACK.
 ALARM = 10.0
 WATCH = 60.0
 FIRST_SLACK = 20.0
-LAST_SLACK = E("LS",1e-3)
+LAST_SLACK = 1e-3
 # The limits' barrier may move an average device's price by this many times μ.
 MOST_PUSH = 10.0
 
@@ -50,26 +58,26 @@ class WatchedLimits:
         self._size = np.maximum(size[self._rows], 1e-9)
         self._direction = reading[self._rows] / self._size
         slack, dual = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
-        # Where the limit's own bend has moved a loose slack, follow it.
         true_slack = slack[1] - self.excess
-        slack[0] = np.where(true_slack > E("SR",0.2) * slack[0], true_slack, slack[0])
+        slack[0] = np.where(true_slack > FOLLOWED_SHARE * slack[0], true_slack, slack[0])
         self._stiffness = 1 / (slack / dual).sum(axis=0)
         return len(self._rows) > rows
 
     def room(self, move: Move) -> tuple[float, float]:
         """As the barrier's own, but a multiplier that reaches the cap stops no other."""
         blocking = move.dual.copy()
-        self._halves(blocking)[1] *= E("YB",0)
+        self._halves(blocking)[1] = 0
         return self.barrier.room(Move(move.slack, blocking))
 
     def advance(self, move: Move, primal: float, dual: float, mu: float) -> None:
         """Step, and lift the products that fell far below the rest. The duals add up to the cap."""
         slack, duals = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
-        slack[:] = np.maximum(slack + primal * self._halves(move.slack), 0.01 * slack)
-        rise = np.clip(dual * self._halves(move.dual)[0], -0.99 * duals[0], 0.99 * duals[1])
+        slack += primal * self._halves(move.slack)
+        rise = np.minimum(dual * self._halves(move.dual)[0], 0.99 * duals[1])
         duals += [rise, -rise]
-        least = E("RC",0.01) * mu * self._weight
-        lift = (slack > self._tolerance + np.abs(self.excess)*[[0],[1]]) * np.clip(least / slack - duals, 0, duals[::-1] / 2)
+        least = LEAST_CENTRALITY * mu * self._weight
+        is_loose = slack > [self._tolerance, self._tolerance + np.abs(self.excess)]
+        lift = is_loose * np.clip(least / slack - duals, 0, duals[::-1] / 2)
         duals += lift - lift[::-1]
         np.maximum(slack, least / duals, out=slack)
 
@@ -84,7 +92,7 @@ class WatchedLimits:
         slack, overshoot = self._halves(self.barrier.slack + primal * move.slack)
         meant = (1 - primal) * self.residual - slack + overshoot
         excess.reshape(-1)[self._entry] -= np.maximum(meant, 0)
-        return bool((excess > E("OV",60) * self._limits.tolerance).any())
+        return bool((excess > WATCH * self._limits.tolerance).any())
 
     def _excesses(self, values: FloatArray) -> FloatArray:
         return np.array([self._bounds[0] - values, values - self._bounds[1]])
@@ -119,13 +127,13 @@ class WatchedLimits:
 
     @property
     def dual(self) -> FloatArray:
-        return self._halves(self.barrier.dual)[0]
+        return self.barrier.dual[: len(self._entry)]
 
     @property
     def residual(self) -> FloatArray:
         """g + s − v"""
         slack, overshoot = self._halves(self.barrier.slack)
-        return self.excess + slack - overshoot
+        return np.asarray(self.excess + slack - overshoot)
 
     @property
     def is_at_cap(self) -> bool:
@@ -142,11 +150,11 @@ class WatchedLimits:
         multipliers[self._rows] = self._by_row(self._side * dual)
         return multipliers
 
-    def form(self) -> tuple[ComplexArray, ComplexArray]:
+    def form(self) -> tuple[FloatArray, ComplexArray]:
         """(α, β) of the barrier's curvature along each reading, and |z|'s own across it."""
         along = self._by_row(self._stiffness)
         across = self._by_row(self._side * self.dual) / self._size
-        return (along + across) / 2 + 0j, (along - across) / 2 * self._direction**2
+        return (along + across) / 2, (along - across) / 2 * self._direction**2
 
     def _shift(self, target: FloatArray) -> tuple[FloatArray, FloatArray]:
         """How s and v move if z stays, and the excess that then remains to be priced."""

@@ -17,6 +17,7 @@ from dlmc._methods.ac.newton.devices import Compliance, DeviceModel, Devices
 from dlmc._methods.ac.objective import Objective, Point
 
 MAX_CONJUGATE_GRADIENTS = 200
+LEAST_REDUCTION = 1e-2
 # In currency per hour and K²: keeps the inverse of a straight cost's curvature finite.
 LEAST_BEND = 1e-14
 
@@ -45,7 +46,9 @@ class Links:
         winding_rows = 2 * (self.sites * steps + np.arange(units * steps))
         own, following = self.oil[:, :steps].ravel(), self.next_oil[:, :steps].ravel()
         oil_rows = winding_rows + 2 * units * steps
-        self._rows = np.concatenate([site_rows, site_rows + 1, winding_rows, winding_rows, oil_rows])
+        self._rows = np.concatenate(
+            [site_rows, site_rows + 1, winding_rows, winding_rows, oil_rows]
+        )
         self._columns = np.concatenate([devices.segment, devices.segment, own, following, own])
         ones = np.ones(units * steps)
         self._thermal_values = np.concatenate([ones, -self.decay[:, :steps].ravel(), ones])
@@ -96,15 +99,17 @@ def conjugate_gradients(
     enough: float,
     imbalance: FloatArray,
 ) -> FloatArray:
-    """Solve until residual · precondition(residual), about the cost left to gain, is `enough`."""
+    """Solve until residual · precondition(residual), about the cost left to gain, is `enough`.
+
+    The residual's leading entries, of stored energy, must also fall within `imbalance`.
+    """
     solution = np.zeros_like(residual)
     direction = precondition(residual)
     remaining = dot(residual, direction)
-    enough = max(min(enough, REL[0] * remaining), 1e-6 * enough)
+    enough = max(min(enough, LEAST_REDUCTION * remaining), 1e-6 * enough)
     for _ in range(MAX_CONJUGATE_GRADIENTS):
         if not (remaining > enough or (np.abs(residual[: len(imbalance)]) > imbalance).any()):
             break
-        COUNT[0] += 1
         image = times(direction)
         bend = dot(direction, image)
         if not bend > 0:
@@ -115,6 +120,3 @@ def conjugate_gradients(
         before, remaining = remaining, dot(residual, smoothed)
         direction = smoothed + remaining / before * direction
     return solution
-COUNT=[0]
-import os
-REL=[float(os.environ.get("REL",1e-2))]

@@ -7,12 +7,12 @@ transformer's change of winding rise, then that of its heat into the oil (both t
 import numpy as np
 from scipy import sparse
 
-from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._grid.flow import Adjoint
 from dlmc._grid.kkt import KktMatrix, of_adjoint, of_state
 from dlmc._grid.ports import current_curvature, magnitudes
-from dlmc._methods.ac.newton.corners import CornerMemory
 from dlmc._grid.sparse import Rows, ranges
+from dlmc._methods.ac.newton.corners import CornerMemory
 from dlmc._methods.ac.newton.limits import WatchedLimits
 from dlmc._methods.ac.objective import Objective, Point
 from dlmc._thermal.degradation import Degradation
@@ -30,12 +30,15 @@ class _Mixer:
         width = int(column.max(initial=0)) + 1
         keys, place = np.unique(group * width + column, return_inverse=True)
         ones = np.ones(len(entry), np.complex128)
-        self._sum = sparse.csr_array((ones, (place, np.arange(len(entry)))), (len(keys), len(entry)))
+        self._sum = sparse.csr_array(
+            (ones, (place, np.arange(len(entry)))), (len(keys), len(entry))
+        )
         start = np.searchsorted(keys, np.arange(count + 1) * width)
         self.pattern = Rows(start, keys % width, np.zeros((len(keys), 1), np.complex128))
 
     def mix(self, factors: ComplexArray) -> Rows:
-        return self.pattern._replace(values=self._sum @ (self._values * factors[self._member]))
+        values = np.asarray(self._sum @ (self._values * factors[self._member]))
+        return self.pattern._replace(values=values)
 
 
 def _stacked(*parts: Rows) -> Rows:
@@ -117,23 +120,23 @@ class NetworkModel:
         slope = (MEAN_ORDER - 1) * has_several * degradation.hot_spot_slope / heating.step_h
         radial = 2 * slope[unit] * temperatures.winding_gain / squared
         alpha = 2 * degradation.loading_slope / heating.step_h + radial * squared
-        self._squares.append((self._windings, alpha + 0j, radial * loading**2))
+        self._squares.append((self._windings, alpha, radial * loading**2))
         if has_several.any():
             rise = np.add.reduceat(temperatures.winding_gain * squared, heating.winding_start[:-1])
-            mean = -slope / (2 * rise + 1e-100) + 0j
-            self._squares.append((winding, mean, mean))
+            mean = -slope / (2 * rise + 1e-100)
+            self._squares.append((winding, mean, mean.astype(np.complex128)))
         return winding, oil
 
-    def factorize(self, pp: FloatArray, pq: FloatArray, qq: FloatArray) -> BoolArray:
-        """Close the loop with the sites' compliance. Marks the steps that are not convex."""
+    def factorize(self, pp: FloatArray, pq: FloatArray, qq: FloatArray) -> None:
+        """Close the loop with the sites' compliance."""
         matrix = self._matrix
         matrix.blocks[:] = 0
         for product in self._products:
             matrix.add_product(*product)
         for square in self._squares:
             matrix.add_square(*square)
-        matrix.add_square(self._site_rows, -(pp + qq) / 2 + 0j, (qq - pp) / 2 + 1j * pq)
-        return matrix.factorize()
+        matrix.add_square(self._site_rows, -(pp + qq) / 2, (qq - pp) / 2 + 1j * pq)
+        matrix.factorize()
 
     def solve(self, on_probes: ComplexArray, unknowns: ComplexArray | None = None) -> ComplexArray:
         """The unknowns under forces on the probes, and any others given on the unknowns."""

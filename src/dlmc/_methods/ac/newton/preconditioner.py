@@ -36,14 +36,16 @@ class LocalModel:
     def curvature(self, point: Point, site_price: ComplexArray) -> FloatArray:
         """(sites, steps) Per MWh per MW."""
         # Losses are worth the site's own price, which a limit can raise by orders of magnitude.
-        usual = np.maximum(np.abs(point.objective.system.problem.price), point.objective.price_scale)
+        usual = np.maximum(
+            np.abs(point.objective.system.problem.price), point.objective.price_scale
+        )
         losses = self.loss_curvature * np.maximum(magnitudes(site_price) / usual, 1.0)
         if point.degradation is None:
             return losses
         heating = point.objective.system.heating
         slope = np.add.reduceat(point.degradation.loading_slope, heating.winding_start[:-1])
         aging = 2 * slope / heating.step_h / (heating.units.kva[:, None] / 1000) ** 2
-        return losses + (self.unit >= 0)[:, None] * aging[self.unit]
+        return np.asarray(losses + (self.unit >= 0)[:, None] * aging[self.unit])
 
     def heating(self, point: Point) -> list[ComplexArray]:
         """Each (sites, steps): the gradient of the winding rise, and of the heat into the oil."""
@@ -110,7 +112,10 @@ class Preconditioner:
             row, column = (np.concatenate([part[k].ravel() for part in entries]) for k in (0, 1))
             keys = np.maximum(row, column) * self._size + np.minimum(row, column)
             keys, self._place = np.unique(keys, return_inverse=True)
-            self._index = keys % self._size, np.searchsorted(keys, np.arange(self._size + 1) * self._size)
+            self._index = (
+                keys % self._size,
+                np.searchsorted(keys, np.arange(self._size + 1) * self._size),
+            )
         data = total_by(self._place, values, len(self._index[0]))
         data[self._index[1][1:] - 1] *= 1 + 1e-12  # the diagonal, against rounding
         upper = sparse.csc_matrix((data, *self._index), shape=(self._size, self._size))
@@ -141,12 +146,13 @@ class Preconditioner:
         ones = np.ones_like(curvature)
         if not heating:
             return [(p, p, 1 / curvature), (p + 1, p + 1, 1 / curvature)]
-        oil, following, decay = (
-            values[self._unit, : links.steps] for values in (links.oil, links.next_oil, links.decay)
-        )
+        own = self._unit, slice(links.steps)
+        oil, following, decay = links.oil[own], links.next_oil[own], links.decay[own]
         now, later = -(heating[0] + heating[1]), decay * heating[0]
         return [
-            *_square(links.give, (links.oil, np.ones_like(links.give)), (links.next_oil, -links.decay)),
+            *_square(
+                links.give, (links.oil, np.ones_like(links.give)), (links.next_oil, -links.decay)
+            ),
             *_square(1 / curvature, (p, ones), (oil, now.real), (following, later.real)),
             *_square(1 / curvature, (p + 1, ones), (oil, now.imag), (following, later.imag)),
         ]

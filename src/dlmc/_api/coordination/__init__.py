@@ -1,0 +1,1 @@
+"""The price-driven loop, between an operator and agents that keep their data to themselves."""
