@@ -1,6 +1,6 @@
 """What a hosting search costs, over the same solves started cold.
 
-Cold is a plain `dlmc.solve` of each case that the search solved. Building those cases is not timed,
+Cold is a plain `dlmc.solve` of each case that the search solves. Building those cases is not timed,
 and no result table is read. Name modes on the command line to measure them in place of full-opt.
 """
 
@@ -11,31 +11,36 @@ from collections.abc import Sequence
 import dlmc
 
 
-def processor_seconds(
-    add: str, modes: Sequence[str], at: Sequence[str] = ()
-) -> tuple[float, float]:
-    """Of the search on the bundled example, and of its solves started cold."""
+def processor_seconds(modes: Sequence[str], at: Sequence[str] = ()) -> tuple[float, float]:
+    """Of adding EVs to the bundled example, and of the same solves started cold."""
     case = dlmc.example()
+    rehearsal = dlmc.hosting(case, "ev", at=at, modes=modes)
+    waiting = [(case, mode) for mode in modes] + [
+        (rehearsal.case_at(location, mode, size - found.size), mode)
+        for (location, mode), found in rehearsal._findings.items()
+        for size in found.tried
+    ]
+    cold_s = 0.0
+
+    def solve_one_cold(_: str = "") -> None:
+        nonlocal cold_s
+        if waiting:
+            began = time.process_time()
+            dlmc.solve(*waiting.pop(0))
+            cold_s += time.process_time() - began
+
+    # Taking turns, both meet the same load on the machine.
     began = time.process_time()
-    answer = dlmc.hosting(case, add, at=at, modes=modes)
-    search_s, cold_s = time.process_time() - began, 0.0
-    solves = [(case, mode) for mode in modes]
-    for (location, mode), found in answer._findings.items():
-        solves += [
-            (answer.case_at(location, mode, size - found.size), mode) for size in found.tried
-        ]
-    for each, mode in solves:
-        began = time.process_time()
-        dlmc.solve(each, mode)
-        cold_s += time.process_time() - began
-    return search_s, cold_s
+    dlmc.hosting(case, "ev", at=at, modes=modes, progress=solve_one_cold)
+    while waiting:
+        solve_one_cold()
+    return time.process_time() - began - cold_s, cold_s
 
 
-def measure(modes: Sequence[str] = ("full-opt",), add: str = "ev") -> dict[str, float]:
+def measure(modes: Sequence[str] = ("full-opt",)) -> dict[str, float]:
     """Over all 110 service transformers, and at one bus, where no other search lends a start."""
-    dlmc.hosting(dlmc.example(), add, at="residential", modes=modes)  # loads the kernels
-    search_s, cold_s = processor_seconds(add, modes)
-    one_search_s, one_cold_s = processor_seconds(add, modes, at=["lv3"])
+    search_s, cold_s = processor_seconds(modes)
+    one_search_s, one_cold_s = processor_seconds(modes, at=["lv3"])
     return {
         "search_seconds": search_s,
         "cold_seconds": cold_s,

@@ -206,6 +206,7 @@ def test_a_limit_broken_without_devices_stops_all_unless_it_is_allowed(quiet):
 
     answer = dlmc.hosting(case.replace(limits={"existing": "allow"}), "ev", at="shop", modes="bau")
     assert answer.table["capacity"].item() > 0
+    assert any("eased" in warning and "shop" in warning for warning in answer.summary["warnings"])
     for extra in (0, 1):
         limits = dlmc.solve(answer.case_at("shop", "bau", extra), "bau").summary["limits"]
         assert (limits["broken"] > limits["allowed"]) == bool(extra)

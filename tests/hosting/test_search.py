@@ -42,7 +42,7 @@ def test_any_convex_margins_give_the_true_maximum(seed):
 
 def test_a_straight_margin_takes_few_trials():
     trials = searched(lambda n: [n / 137.5 - 1], guess=120)
-    assert list(trials) == [0, 120, 137, 138, 172]
+    assert list(trials) == [0, 120, 137, 138, 155]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_spot_check_above_finds_room_past_a_failure():
     assert (
         capacity(searched(lambda n: [1.0 if n in (21, 22) or n > 40 else n / 20.5 - 2], 21)) == 40
     )
-    trials = searched(lambda n: [n / 20.5 - 1 if n < 24 else n / 60.5 - 1], guess=20)
+    trials = searched(lambda n: [n / 20.5 - 1 if n < 23 else n / 60.5 - 1], guess=20)
     assert capacity(trials) == 60
     assert not trials[21].fits
 

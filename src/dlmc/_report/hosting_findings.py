@@ -124,6 +124,8 @@ def sentences(summary: Summary) -> Iterator[str]:
         yield _gain(summary)
     for mode in study["modes"]:
         yield f"{MODES[mode].label}: {_capacities(searches(summary, mode), study)}"
+    if over := _elements([row for row in summary["already_over"] if row["element"]]):
+        yield f"Over a limit in some mode before anything is added: {listed(over)}."
     if study["scope"] != "feeder" and len(summary["capacities"]) > len(study["modes"]):
         yield "Each capacity holds with nothing added elsewhere, so they cannot be summed."
     yield monotony(summary)

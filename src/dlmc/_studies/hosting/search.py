@@ -70,7 +70,8 @@ def _wanted_sizes(trials: Mapping[int, Trial], most: int, exhaustive: bool) -> I
     if trials[best].fits and best + 1 not in trials:
         yield _toward_the_limit(list(trials.values()), best, above, most)
     if len(above) == 1:
-        yield min(best + 1 + max(best // 4, 1), most)
+        # Not far above: solves grow slow as the feeder gets more overloaded.
+        yield min(best + 1 + max(best // 8, 1), most)
     if not any(0 < size < best for size in trials):
         yield best // 2
     yield from _openings([trials[best], *above], most)

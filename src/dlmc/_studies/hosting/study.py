@@ -23,6 +23,7 @@ from dlmc._studies.hosting.summary import (
     already_over_rows,
     by_percentile,
     capacity_row,
+    easing_warnings,
     search_warnings,
     summarize,
 )
@@ -132,6 +133,7 @@ def _answer(question: Question, addition: Addition, progress: Progress) -> Hosti
         "already_over": already_over,
     }
     warnings = [*case.warnings, *addition.device.notes, *already_over_warnings(summary)]
+    warnings += easing_warnings(bare.violations, addition)
     summary["warnings"] = [*dict.fromkeys(warnings), *search_warnings(findings, addition)]
     record = HostingRecord(summary, bare.feeder_buses, bare.feeder_branches)
     return Hosting(record, addition, searched | percentiles)

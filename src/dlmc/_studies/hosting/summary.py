@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from dlmc._case.names import counted
+from dlmc._case.names import counted, listed
 from dlmc._results.hosting import ALREADY_OVER
 from dlmc._studies.hosting.additions import Addition
 from dlmc._studies.hosting.criteria import Reading
@@ -95,6 +96,16 @@ def search_warnings(findings: Sequence[Finding], addition: Addition) -> Iterator
             f"{counted(len(undecided), 'solve')} did not converge, and none of those counts as "
             f"fitting. The first is {finding.mode} at {finding.place.name}, with "
             f"{_amount(size, addition):,g} {UNITS[addition.kind]} added."
+        )
+
+
+def easing_warnings(bare_violations: pd.DataFrame, addition: Addition) -> Iterator[str]:
+    """What the case allows is not among the rows of what is already over."""
+    elements = list(bare_violations["element"].unique())
+    if elements and addition.case.settings.limits.existing == "allow":
+        yield (
+            f'Already over with no devices at all, and eased by existing = "allow": '
+            f"{listed(elements)}. dlmc solve lists the steps in violations.csv."
         )
 
 
