@@ -7,19 +7,21 @@ therefore the price of P plus j times the price of Q.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._core.compiling import kernel
 from dlmc._grid.grid import Grid
 from dlmc._grid.newton import StepJacobian, follow_loading, solve_step
 from dlmc._grid.ports import Ports, negative_conjugate_ratio
 
-# Sweeps stop when the ports' voltages move by less than this share of their size.
+# Sweeps stop when the error in the ports' voltages is under this share of their size.
 PRECISION = 1e-12
 # Sweeps contract by about the voltage drop over the voltage, so they need more only near collapse.
 MAX_SWEEPS = 60
+LEAST_CONTRACTION = 0.02
 
 
 class CollapseError(ArithmeticError):
@@ -48,6 +50,8 @@ class Flow:
     rated_mva: ComplexArray
     state: ComplexArray
     port_voltage: ComplexArray
+    contraction: float
+    """About the share of an error that one sweep leaves here."""
 
     @cached_property
     def slopes(self) -> tuple[ComplexArray, ComplexArray]:
@@ -110,9 +114,9 @@ class Flow:
             return state, across.times(state)
 
         first = np.zeros_like(a) if start is None else start.at_ports
-        state, at_ports, unsettled = _settle(sweep, first, slack)
-        if unsettled.any():
-            for step in np.flatnonzero(unsettled):
+        state, at_ports, unsettled, _ = _settle(sweep, first, slack, self.contraction)
+        if len(unsettled):
+            for step in unsettled:
                 jacobian = StepJacobian(self.grid, self.ports, step, a[:, step], b[:, step])
                 state[:, step] = jacobian.solve(rhs[:, step], transposed)
             at_ports = across.times(state)
@@ -124,7 +128,7 @@ def solve_flow(
 ) -> Flow:
     """The power flow with these (sites, steps) withdrawals. Raises CollapseError if there is none.
 
-    With `slack`, sweeps stop once they move by that share of what the first one did.
+    With `slack`, the error may be that share of the distance from `start`.
     """
     rated = ports.rated_mva(site_mva)
 
@@ -136,9 +140,10 @@ def solve_flow(
         return state, ports.voltage.read(state)
 
     first = ports.voltage.unloaded if start is None else start.port_voltage
-    state, voltage, unsettled = _settle(sweep, first, slack)
-    if unsettled.any():
-        for step in np.flatnonzero(unsettled):
+    guess = 0.5 if start is None else start.contraction
+    state, voltage, unsettled, contraction = _settle(sweep, first, slack, guess)
+    if len(unsettled):
+        for step in unsettled:
             if start is None:
                 state[:, step], carried_share = follow_loading(grid, ports, rated, step)
             else:  # a trial step: if it is out of reach, the caller shortens it
@@ -147,31 +152,46 @@ def solve_flow(
             if carried_share < 1:
                 raise CollapseError(int(step), carried_share)
         voltage = ports.voltage.read(state)
-    return Flow(grid, ports, rated, state, voltage)
+    return Flow(grid, ports, rated, state, voltage, contraction)
+
+
+class _Settled(NamedTuple):
+    state: ComplexArray
+    at_ports: ComplexArray
+    unsettled_steps: IntArray
+    contraction: float
 
 
 def _settle(
     sweep: Callable[[ComplexArray], tuple[ComplexArray, ComplexArray]],
     at_ports: ComplexArray,
     slack: float,
-) -> tuple[ComplexArray, ComplexArray, BoolArray]:
-    """Repeat a sweep. Gives the state, its values at the ports, and the steps that still move."""
-    enough = PRECISION
+    contraction: float,
+) -> _Settled:
+    """Repeat a sweep until the error left is `slack` times what the first sweep moved.
+
+    `contraction` is a guess at the share of the error that a sweep leaves.
+    """
+    enough, last = PRECISION, np.inf
     for count in range(MAX_SWEEPS):
         before = at_ports
         state, at_ports = sweep(before)
-        change = _relative_change(before, at_ports)
+        changes, change = _relative_change(before, at_ports)
         if count == 0:
-            enough = max(PRECISION, slack * min(change.max(), 1e-2))
-        if change.max() <= enough:
-            break
+            enough = max(PRECISION, slack * min(change, 1e-2))
+        elif count == 1:
+            contraction = min(max(change / last, LEAST_CONTRACTION), 0.5)
+        if 2 * contraction * change <= enough:
+            return _Settled(state, at_ports, np.zeros(0, np.int64), contraction)
+        last = change
     # On a feeder with very unequal admittances, rounding keeps the last digits moving.
-    return state, at_ports, ~(change <= max(enough, 1e3 * PRECISION))
+    unsettled = np.flatnonzero(~(changes <= max(enough, 1e3 * PRECISION)))
+    return _Settled(state, at_ports, unsettled, 0.5)
 
 
 @kernel
-def _relative_change(before: ComplexArray, after: ComplexArray) -> FloatArray:
-    """Per step, in the Euclidean norm; NaN where the values are not finite."""
+def _relative_change(before: ComplexArray, after: ComplexArray) -> tuple[FloatArray, float]:
+    """In the Euclidean norm, per step and at worst; infinite where the values are not finite."""
     change, size = np.zeros(after.shape[1]), np.full(after.shape[1], 1e-200)
     for i in range(after.shape[0]):
         for t in range(after.shape[1]):
@@ -180,8 +200,9 @@ def _relative_change(before: ComplexArray, after: ComplexArray) -> FloatArray:
             change[t] += difference.real**2 + difference.imag**2
             size[t] += value.real**2 + value.imag**2
     for t in range(after.shape[1]):
-        change[t] = np.sqrt(change[t] / size[t])
-    return change
+        ratio = np.sqrt(change[t] / size[t])
+        change[t] = ratio if ratio < np.inf else np.inf
+    return change, change.max()
 
 
 @kernel

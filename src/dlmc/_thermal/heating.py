@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from dlmc._core.arrays import FloatArray, IntArray
-from dlmc._core.compiling import inlined, kernel
+from dlmc._core.compiling import kernel
 from dlmc._thermal.units import ThermalUnits
 
 # The hot spot follows the power mean of order 2⁵ of the windings' K², so of order 64 of K. It is
@@ -41,22 +41,27 @@ class Heating:
     def winding_unit(self) -> IntArray:
         return np.repeat(np.arange(len(self.decay)), np.diff(self.winding_start))
 
+    def load_loss(self, loading_squared: FloatArray) -> FloatArray:
+        """(units, steps) Over the load loss at rated current."""
+        return _sum_by_unit(self.winding_start, self.loss_shares[:, None] * loading_squared)
+
     def temperatures(
         self, loading_squared: FloatArray, ambient_c: FloatArray, initial_c: FloatArray | None
     ) -> "Temperatures":
         """Run the model from an initial top-oil temperature, or as a cycle if there is none."""
         units = self.units
-        oil_rise, oil_gain = _oil_rise(
-            self.winding_start,
-            self.loss_shares,
-            loading_squared,
-            units.loss_ratio,
-            units.top_oil_rise_k,
-            units.oil_exponent,
-        )
-        winding_rise, winding_gain = _winding_rise(
-            self.winding_start, loading_squared, units.hot_spot_rise_k, units.winding_exponent
-        )
+        # The steady oil rise is Δθ · ((1 + R L) / (1 + R))^n, with L = Σ share · K².
+        ratio, exponent = units.loss_ratio[:, None], units.oil_exponent[:, None]
+        loss = 1 + ratio * self.load_loss(loading_squared)
+        oil_rise = units.top_oil_rise_k[:, None] * _power(loss / (1 + ratio), exponent)
+        oil_gain = oil_rise * (exponent * ratio) / loss
+
+        # The winding rise is Δθ · M^m, where M is the power mean of K².
+        mean, log_slope = _power_mean(self.winding_start, loading_squared)
+        exponent = units.winding_exponent[:, None]
+        winding_rise = units.hot_spot_rise_k[:, None] * _power(mean, exponent)
+        winding_gain = log_slope * (exponent * winding_rise)[self.winding_unit]
+
         lag = 1 - self.decay[:, None]
         top_oil = decay_forward(lag * (oil_rise + ambient_c), self.decay, initial_c)
         return Temperatures(
@@ -80,7 +85,7 @@ class Temperatures:
     def change(self, loading_squared: FloatArray) -> tuple[FloatArray, FloatArray]:
         """How the hot spots and the top oil move for a small change in K²."""
         heating = self.heating
-        loss = _sum_by_unit(heating.winding_start, heating.loss_shares[:, None] * loading_squared)
+        loss = heating.load_loss(loading_squared)
         initial = None if self.is_cyclic else np.zeros(len(loss))
         top_oil = decay_forward(self.oil_gain * loss, heating.decay, initial)
         rise = _sum_by_unit(heating.winding_start, self.winding_gain * loading_squared)
@@ -175,66 +180,40 @@ def _spread_to_windings(
     return slope
 
 
-@inlined
-def _power(base: float, exponent: float) -> float:
-    return float(np.exp(exponent * np.log(base)))
+def _power(base: FloatArray, exponent: FloatArray) -> FloatArray:
+    # NumPy's exp and log use vector instructions, which a kernel's and `**` here do not.
+    return np.exp(exponent * np.log(base))
 
 
 @kernel
-def _oil_rise(
-    start: IntArray,
-    shares: FloatArray,
-    loading_squared: FloatArray,
-    loss_ratio: FloatArray,
-    rated_rise: FloatArray,
-    exponent: FloatArray,
-) -> tuple[FloatArray, FloatArray]:
-    """The steady rise Δθ · ((1 + R L) / (1 + R))^n and its slope by L = Σ share · K²."""
-    shape = (len(start) - 1, loading_squared.shape[1])
-    rise, gain = np.empty(shape), np.empty(shape)
-    for unit in range(shape[0]):
-        ratio = loss_ratio[unit]
-        for t in range(shape[1]):
-            load_loss = 0.0
-            for winding in range(start[unit], start[unit + 1]):
-                load_loss += shares[winding] * loading_squared[winding, t]
-            loss = 1.0 + ratio * load_loss
-            rise[unit, t] = rated_rise[unit] * _power(loss / (1.0 + ratio), exponent[unit])
-            gain[unit, t] = rise[unit, t] * exponent[unit] * ratio / loss
-    return rise, gain
-
-
-@kernel
-def _winding_rise(
-    start: IntArray, loading_squared: FloatArray, rated_rise: FloatArray, exponent: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """The rise Δθ · M^m, where M is the power mean of the windings' K², and its slope by each."""
+def _power_mean(start: IntArray, loading_squared: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each unit's power mean M of its windings' K², and the slope of ln M by each K²."""
     steps = loading_squared.shape[1]
-    rise, gain = np.empty((len(start) - 1, steps)), np.empty_like(loading_squared)
-    largest, total, mean = np.empty(steps), np.empty(steps), np.empty(steps)
-    for unit in range(len(rise)):
-        windings = range(start[unit], start[unit + 1])
-        largest[:] = 0.0
-        total[:] = 0.0
-        for winding in windings:
-            for t in range(steps):
-                largest[t] = max(largest[t], loading_squared[winding, t] + LEAST_LOADING_SQUARED)
-        for winding in windings:
+    mean, slope = np.zeros((len(start) - 1, steps)), np.empty_like(loading_squared)
+    total = np.empty(steps)
+    for unit in range(len(mean)):
+        first, end = start[unit], start[unit + 1]
+        for winding in range(first, end):
             for t in range(steps):
                 own = loading_squared[winding, t] + LEAST_LOADING_SQUARED
-                term = max(own / largest[t], 1e-6)  # its 32nd power must not underflow
+                mean[unit, t], slope[winding, t] = max(mean[unit, t], own), 1.0 / own
+        if end - first == 1:
+            continue
+        total[:] = 0.0
+        for winding in range(first, end):
+            for t in range(steps):
+                # Over the largest, and not so small that its 32nd power underflows.
+                term = max(1.0 / (slope[winding, t] * mean[unit, t]), 1e-6)
                 for _ in range(MEAN_SQUARINGS):
                     term *= term
                 total[t] += term
-                gain[winding, t] = term / own
+                slope[winding, t] *= term
+        for winding in range(first, end):
+            for t in range(steps):
+                slope[winding, t] /= total[t]
         for t in range(steps):
-            root = total[t] / len(windings)
+            root = total[t] / (end - first)
             for _ in range(MEAN_SQUARINGS):
                 root = np.sqrt(root)
-            mean[t] = largest[t] * root
-        for t in range(steps):
-            rise[unit, t] = rated_rise[unit] * _power(mean[t], exponent[unit])
-        for winding in windings:
-            for t in range(steps):
-                gain[winding, t] *= rise[unit, t] * exponent[unit] / total[t]
-    return rise, gain
+            mean[unit, t] *= root
+    return mean, slope

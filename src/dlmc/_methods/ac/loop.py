@@ -18,12 +18,13 @@ from dlmc._pricing.limits import LimitSet
 
 # Between rounds the flow and its adjoint are solved to this share of how far they moved.
 SWEEP_SLACK = 0.2
+# Until a limit is met, limits too are read only this often.
 ROUNDS_PER_PROBE = 5
 ROUNDS_PER_MULTIPLIER_UPDATE = 10
 # A step is taken back when it meets this many times the curvature that it assumed.
 OVERSHOOT = 1.5
 # As shares of a typical price, and of what all devices at full size would pay at that price.
-SETTLED_RESIDUAL = 3e-4
+SETTLED_RESIDUAL = 2e-4
 SETTLED_SLACKNESS = 5e-6
 
 
@@ -64,6 +65,7 @@ class PriceLoop:
         at_stake = objective.price_scale * objective.slot_size_mva.sum()
         return bool(
             self.residual <= SETTLED_RESIDUAL * objective.price_scale
+            and (penalty.is_active or self.rounds % ROUNDS_PER_PROBE == 0)
             and penalty.violation < 0.5
             and penalty.slackness <= SETTLED_SLACKNESS * at_stake
         )
@@ -103,7 +105,8 @@ class PriceLoop:
 
     def _prices_at(self, point: Point) -> ComplexArray:
         gradient = point.gradient()
-        self.penalty.add_gradient(point, gradient)
+        if self.penalty.is_active or self.rounds % ROUNDS_PER_PROBE == 0:
+            self.penalty.add_gradient(point, gradient)
         self._adjoint = point.flow.adjoint(gradient, self._adjoint, SWEEP_SLACK)
         return point.slot_prices(self._adjoint)
 

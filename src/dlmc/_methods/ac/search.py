@@ -9,14 +9,12 @@ from dlmc._devices.response import best_response, respond, respond_once
 from dlmc._grid.flow import CollapseError
 from dlmc._methods.ac.certificate import Candidate
 from dlmc._methods.ac.curvature import proximal_weights
-from dlmc._methods.ac.loop import PriceLoop
+from dlmc._methods.ac.loop import SETTLED_RESIDUAL, PriceLoop
 from dlmc._methods.ac.newton.stage import InteriorPoint
 from dlmc._methods.ac.objective import Objective, Point
 from dlmc._methods.solution import Progress
 from dlmc._pricing.limits import LimitSet
 
-# The loop is done when no move implies a price error of this share of a typical price.
-RESIDUAL_SHARE = 1e-4
 # Newton's method takes over after this many rounds, or sooner where limits have a price: the loop
 # finds their cost well, but their prices only slowly.
 MAX_ROUNDS = 200
@@ -59,7 +57,7 @@ class Search:
     def _by_prices(self, start: Point, limits: LimitSet, cap: float) -> Candidate:
         loop = PriceLoop(start, limits, cap)
         energy_value = np.zeros(len(self._can.segment_end))
-        enough = RESIDUAL_SHARE * self._objective.price_scale
+        enough = SETTLED_RESIDUAL * self._objective.price_scale
         while True:
             answer = np.empty_like(loop.schedule)
             respond(self._can, *loop.signal, energy_value, answer)

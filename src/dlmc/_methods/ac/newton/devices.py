@@ -15,7 +15,7 @@ from dlmc._devices.fleet import Capabilities
 from dlmc._methods.ac.newton.barrier import Barrier, Move, total_by
 
 # The least slack at the start and at the end, as shares of its range.
-FIRST_SLACK = 0.05
+FIRST_SLACK = 0.15
 LAST_SLACK = 1e-9
 
 

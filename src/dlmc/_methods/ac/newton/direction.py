@@ -79,26 +79,19 @@ class NewtonSystem:
         on_limits = np.zeros((2 * self._objective.system.grid.size, links.steps), np.complex128)
         self._limits.rows.add_adjoint(self._limits.force(limit_target), on_limits)
 
-        def answer(multipliers: FloatArray) -> ComplexArray:
-            return network.solve(on_probes + links.forces(multipliers), on_limits.copy())
+        def times(multipliers: FloatArray) -> tuple[FloatArray, ComplexArray]:
+            answer = network.solve(links.forces(multipliers))
+            return links.direct(multipliers) - links.readings(network.probes.times(answer)), answer
 
-        def times(multipliers: FloatArray) -> FloatArray:
-            probes = network.probes.times(network.solve(links.forces(multipliers)))
-            return links.direct(multipliers) - links.readings(probes)
-
+        unknowns = network.solve(on_probes + links.forces(multipliers), on_limits)
         if links.size:
-            residual = links.readings(network.probes.times(answer(multipliers)))
-            residual -= links.direct(multipliers)
+            residual = links.readings(network.probes.times(unknowns)) - links.direct(multipliers)
             residual[: links.segments] += model.surplus(forces, value, unforced)
+            allowed = imbalance * self._devices.segment_size
             multipliers = multipliers + conjugate_gradients(
-                times,
-                self._preconditioner,
-                residual,
-                enough,
-                imbalance * self._devices.segment_size,
+                times, self._preconditioner, residual, unknowns, enough, allowed
             )
 
-        unknowns = answer(multipliers)
         rise = network.probes.times(unknowns).reshape(-1)[self._objective.slot_place].conj()
         value = value + multipliers[: links.segments]
         change = -self._slots.times(self.price + model.slot_price(forces, value) + rise)

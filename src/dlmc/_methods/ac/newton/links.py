@@ -17,7 +17,7 @@ from dlmc._methods.ac.newton.devices import Compliance, DeviceModel, Devices
 from dlmc._methods.ac.objective import Objective, Point
 
 MAX_CONJUGATE_GRADIENTS = 200
-LEAST_REDUCTION = 1e-2
+LEAST_REDUCTION = 0.1
 # In currency per hour and K²: keeps the inverse of a straight cost's curvature finite.
 LEAST_BEND = 1e-14
 
@@ -93,15 +93,17 @@ class Links:
 
 
 def conjugate_gradients(
-    times: Callable[[FloatArray], FloatArray],
+    times: Callable[[FloatArray], tuple[FloatArray, ComplexArray]],
     precondition: Callable[[FloatArray], FloatArray],
     residual: FloatArray,
+    unknowns: ComplexArray,
     enough: float,
     imbalance: FloatArray,
 ) -> FloatArray:
     """Solve until residual · precondition(residual), about the cost left to gain, is `enough`.
 
-    The residual's leading entries, of stored energy, must also fall within `imbalance`.
+    The residual's leading entries, of stored energy, must also fall within `imbalance`. `times`
+    gives the network's answer beside each product, and `unknowns` is kept up with the solution.
     """
     solution = np.zeros_like(residual)
     direction = precondition(residual)
@@ -110,11 +112,12 @@ def conjugate_gradients(
     for _ in range(MAX_CONJUGATE_GRADIENTS):
         if not (remaining > enough or (np.abs(residual[: len(imbalance)]) > imbalance).any()):
             break
-        image = times(direction)
+        image, answer = times(direction)
         bend = dot(direction, image)
         if not bend > 0:
             break
         solution += remaining / bend * direction
+        unknowns += remaining / bend * answer
         residual = residual - remaining / bend * image
         smoothed = precondition(residual)
         before, remaining = remaining, dot(residual, smoothed)

@@ -18,6 +18,8 @@ PRICE_PRECISION = 1e-4
 # cost beyond its quadratic model.
 LINK_ERROR = 1e-2
 AGING_ERROR = 0.1
+# A step may leave a segment out of balance by this many times μ, both taken as shares.
+IMBALANCE = 10.0
 LEAST_CENTERING = 0.02
 TO_BOUNDARY = 0.99
 MAX_HALVINGS = 20
@@ -74,7 +76,7 @@ class InteriorPoint:
             self._start(RESTART * unpaid)
         flow, gradient = self.point.flow, self.point.gradient()
         add_magnitude_gradient(flow.grid.limited, flow.state, self.limits.multipliers(), gradient)
-        self._adjoint = flow.adjoint(gradient, self._adjoint, slack=1e-4)
+        self._adjoint = flow.adjoint(gradient, self._adjoint, slack=1e-3)
         self._system.linearize(self.point, self._adjoint)
 
         predictor = self._predict()
@@ -97,7 +99,10 @@ class InteriorPoint:
         device_target = self.devices.barrier.target(mu, predictor.devices.move, trust)
         limit_target = self.limits.barrier.target(mu, predictor.limits, trust)
         forces = self._system.model.forces(device_target, trust**2 * predictor.devices.disc_bulge)
-        enough, imbalance = LINK_ERROR * mu * self._weight, np.clip(mu / self._scale, 2e-6, 1e-2)
+        enough, imbalance = (
+            LINK_ERROR * mu * self._weight,
+            np.clip(IMBALANCE * mu / self._scale, 2e-6, 1e-2),
+        )
         return self._system.direction(forces, limit_target, predictor, enough, imbalance)
 
     def _lengths(self, direction: Direction, share: float) -> tuple[float, float]:
@@ -138,7 +143,7 @@ class InteriorPoint:
         if not np.isfinite(change).all():
             return None
         try:
-            new = old.objective.at(old.schedule + change, old, slack=1e-6)
+            new = old.objective.at(old.schedule + change, old, slack=1e-4)
         except CollapseError:
             return None
         if old.degradation is not None and new.degradation is not None:
