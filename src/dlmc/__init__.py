@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dlmc._api.case import Case, example, load_case
     from dlmc._api.check import check
     from dlmc._api.coordination.agent import DeviceAgent
     from dlmc._api.coordination.messages import Agent
@@ -16,9 +17,7 @@ if TYPE_CHECKING:
     from dlmc._api.respond import Response, respond
     from dlmc._api.result import Result, load_result
     from dlmc._api.solve import solve
-    from dlmc._case.case import Case
     from dlmc._core.errors import InputError
-    from dlmc._readers.case_file import example, load_case
     from dlmc._studies.comparison import Comparison, compare, load_comparison
     from dlmc._studies.hosting.answer import Hosting
     from dlmc._studies.hosting.study import hosting
@@ -47,10 +46,10 @@ _HOMES = {
     "report": "_api.report",
     "respond": "_api.respond",
     "solve": "_api.solve",
-    "Case": "_case.case",
+    "Case": "_api.case",
     "InputError": "_core.errors",
-    "example": "_readers.case_file",
-    "load_case": "_readers.case_file",
+    "example": "_api.case",
+    "load_case": "_api.case",
 }
 
 __all__ = [

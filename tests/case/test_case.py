@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 import dlmc
+from dlmc._api.case import to_problem
 from dlmc._case import contents
-from dlmc._case.describe import describe
-from dlmc._case.table_fields import TABLES
-from dlmc._case.to_problem import to_problem
+from dlmc._case.schema.table_fields import TABLES
 from support.cases import FILES, NEW_YORK, rows, series, small_case, warned, write_case
 from support.shared import ROOT
 
@@ -36,7 +35,7 @@ def assert_same_problem(one, other):
 
 
 def test_the_example_is_read_without_assumptions(example):
-    facts = json.loads(json.dumps(describe(example), allow_nan=False))
+    facts = json.loads(json.dumps(dlmc.check(example), allow_nan=False))
     assert (facts["network"]["buses"], facts["network"]["transformers"]) == (307, 110)
     assert facts["devices"] == {"evs": 12, "pvs": 12, "batteries": 0}
     assert facts["time"]["start"] == "2025-07-15T00:00:00-04:00"

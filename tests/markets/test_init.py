@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import dlmc
-from dlmc._case.scatter import scatter_evs, scatter_pvs
+from dlmc._case.devices.scatter import scatter_evs, scatter_pvs
 from dlmc._cli.main import app
 from support.cases import problems_of, warned
 

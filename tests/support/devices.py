@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from dlmc._case.fleet import build_fleet
+from dlmc._case.devices.fleet import build_fleet
 from dlmc._core.errors import InputError
 from dlmc._core.horizon import Horizon
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dlmc import InputError
-from dlmc._case.to_problem import to_problem
+from dlmc._api.case import to_problem
 from dlmc._devices.audit import breaches
 from dlmc._devices.response import respond_once
 from dlmc._devices.rules import bau_schedule, tou_schedule

@@ -1,11 +1,56 @@
 """Validates a case, and tells what was read."""
 
+from collections import Counter
 from typing import Any
 
+import numpy as np
+
+from dlmc._api.case import to_problem
 from dlmc._api.solve import CaseLike, as_case
-from dlmc._case.describe import describe
+from dlmc._core.arrays import KW_PER_MW, FloatArray
 
 
 def check(case: CaseLike) -> dict[str, Any]:
     """What a case holds and what was assumed, as plain data. Raises InputError if it is wrong."""
-    return describe(as_case(case))
+    case = as_case(case)
+    problem, horizon = to_problem(case), case.horizon
+    network, kinds = problem.network, Counter(problem.fleet.kinds)
+    branches = Counter(branch.kind for branch in network.branches)
+    load_kw = network.loads.power_mva.real.sum(axis=0) * KW_PER_MW
+    return {
+        "name": case.name,
+        "currency": case.currency,
+        "time": {
+            "start": horizon.times[0].isoformat(),
+            "end": horizon.end.isoformat(),
+            "timezone": case.settings.time.timezone,
+            "steps": horizon.steps,
+            "step_minutes": horizon.step_minutes,
+        },
+        "network": {
+            "balanced": network.balanced,
+            "buses": len(network.buses.names),
+            "lines": branches["line"] + branches["switch"],
+            "transformers": len(problem.aging.units.kva),
+            "regulators": branches["regulator"],
+            "loads": len(network.loads.names),
+            "peak_load_kw": float(load_kw.max()),
+            "load_kwh": float(load_kw.sum() * horizon.step_h),
+        },
+        "devices": {"evs": kinds["ev"], "pvs": kinds["pv"], "batteries": kinds["battery"]},
+        "price_per_mwh": _spread(problem.price.real),
+        "price_per_mvarh": _spread(problem.price.imag),
+        "ambient_c": _spread(problem.aging.ambient_c),
+        "limits": {
+            "v_min_pu": float(problem.limits.v_min_pu.min()),
+            "v_max_pu": float(problem.limits.v_max_pu.max()),
+            "existing": case.settings.limits.existing,
+        },
+        "aging": {"horizon": problem.aging.ending},
+        "files": [str(path) for path in case.files],
+        "warnings": list(case.warnings),
+    }
+
+
+def _spread(values: FloatArray) -> dict[str, float]:
+    return {"min": float(values.min()), "mean": float(np.mean(values)), "max": float(values.max())}

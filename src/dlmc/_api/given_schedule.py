@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dlmc._api.case import Case, to_problem
 from dlmc._api.schedule_rows import read_schedule_rows
-from dlmc._case.case import Case
 from dlmc._case.findings import Findings, in_sheet
-from dlmc._case.names import counted, listed, quoted
-from dlmc._case.to_problem import to_problem
 from dlmc._core.arrays import KW_PER_MW, BoolArray, ComplexArray, FloatArray, IntArray
 from dlmc._core.errors import InputError
+from dlmc._core.names import counted, listed, quoted
 from dlmc._devices.audit import breaches, stored_mwh
 from dlmc._devices.fleet import Fleet
 from dlmc._problem.model import Problem

@@ -7,15 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from dlmc._api.case import Case, load_case
 from dlmc._api.new_settings import settings_text
 from dlmc._api.solve import solve_without_devices
-from dlmc._case.case import Case
+from dlmc._case.devices.scatter import scatter_evs, scatter_pvs
 from dlmc._case.findings import Findings
-from dlmc._case.names import counted, listed, quoted
-from dlmc._case.scatter import scatter_evs, scatter_pvs
-from dlmc._case.table_fields import TABLES
+from dlmc._case.schema.table_fields import TABLES
 from dlmc._core.errors import InputError
-from dlmc._readers.case_file import load_case
+from dlmc._core.names import counted, listed, quoted
 from dlmc._readers.case_folder import SETTINGS_FILE
 from dlmc._readers.example_series import EXAMPLE_FOLDER, every_day
 from dlmc._readers.feeder_file import FEEDER_SUFFIXES

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from dlmc._api.result import Result
-from dlmc._case.fields import Field, TableSpec
+from dlmc._case.cells.headers import match_header, note_odd_unit
+from dlmc._case.cells.stamps import Clock
+from dlmc._case.cells.tables import as_name, checked_numbers, numbered
 from dlmc._case.findings import Column, Findings
-from dlmc._case.headers import match_header, note_odd_unit
-from dlmc._case.names import folded
-from dlmc._case.resampling import sample
-from dlmc._case.series import Series, validate_series
-from dlmc._case.stamps import Clock
-from dlmc._case.table_fields import PRICES
-from dlmc._case.tables import as_name, checked_numbers, numbered
-from dlmc._case.time_columns import time_headers
+from dlmc._case.schema.fields import Field, TableSpec
+from dlmc._case.schema.table_fields import PRICES
+from dlmc._case.timing.resampling import sample
+from dlmc._case.timing.series import Series, validate_series
+from dlmc._case.timing.time_columns import time_headers
 from dlmc._core.arrays import ComplexArray, IntArray
 from dlmc._core.horizon import Horizon
+from dlmc._core.names import folded
 from dlmc._core.spreadsheet_text import unguard
 
 

@@ -11,27 +11,25 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from dlmc._api.case import Case, load_case, to_problem
 from dlmc._api.given_schedule import shared_out
 from dlmc._api.published_prices import PublishedPrices, cells_of_result, read_published
 from dlmc._api.result import Result, load_result
 from dlmc._api.schedule_rows import read_schedule_rows
 from dlmc._api.terminal_prices import terminal_prices
 from dlmc._case.assembly import assemble_devices
-from dlmc._case.case import Case
+from dlmc._case.cells.stamps import Clock
+from dlmc._case.cells.tables import numbered
 from dlmc._case.findings import Findings
 from dlmc._case.inputs import Inputs, blank_inputs, carried_zone, changed
-from dlmc._case.names import counted
-from dlmc._case.settings import Settings
-from dlmc._case.stamps import Clock
-from dlmc._case.steps import horizon_from, span
-from dlmc._case.table_fields import DEVICE_TABLES
-from dlmc._case.tables import numbered
-from dlmc._case.to_problem import to_problem
+from dlmc._case.schema.settings import Settings
+from dlmc._case.schema.table_fields import DEVICE_TABLES
+from dlmc._case.timing.steps import horizon_from, span
 from dlmc._core.arrays import ComplexArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
+from dlmc._core.names import counted
 from dlmc._devices.fleet import Fleet
-from dlmc._readers.case_file import load_case
 from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
 from dlmc._readers.table_sources import read_source
 from dlmc._results.folder import SUMMARY_FILE

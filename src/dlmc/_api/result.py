@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from dlmc._api.saving import save_result
-from dlmc._case.names import counted
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import counted
 from dlmc._report.figures import Choice, result_figure
 from dlmc._results import bus_tables
 from dlmc._results.folder import SUMMARY_FILE, read_result

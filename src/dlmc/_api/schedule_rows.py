@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dlmc._case.fields import Field, TableSpec
+from dlmc._case.cells.stamps import Clock
+from dlmc._case.cells.tables import numbered, validate_table
 from dlmc._case.findings import Column, Findings
-from dlmc._case.names import choose_from, counted, quoted
-from dlmc._case.stamps import Clock
-from dlmc._case.tables import numbered, validate_table
+from dlmc._case.schema.fields import Field, TableSpec
 from dlmc._core.arrays import KW_PER_MW, IntArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
+from dlmc._core.names import choose_from, counted, quoted
 from dlmc._devices.fleet import Fleet
 from dlmc._readers.table_file import read_table
 

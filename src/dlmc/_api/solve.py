@@ -10,19 +10,17 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from dlmc._api.case import Case, load_case, to_problem
 from dlmc._api.result import Result
-from dlmc._case.case import Case
 from dlmc._case.findings import Findings
-from dlmc._case.names import choose_from, quoted
-from dlmc._case.to_problem import to_problem
 from dlmc._core.arrays import ComplexArray
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import choose_from, quoted
 from dlmc._devices.grouping import subset
 from dlmc._devices.rules import bau_schedule, tou_schedule
 from dlmc._methods.fixed import evaluate
 from dlmc._methods.solution import Progress, Solution
 from dlmc._problem.model import Problem
-from dlmc._readers.case_file import load_case
 from dlmc._results.run import Run
 from dlmc._results.schedule_table import slot_power, slot_power_of_run
 from dlmc._results.sources import Solved

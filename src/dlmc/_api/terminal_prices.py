@@ -7,9 +7,9 @@ import numpy as np
 
 from dlmc._api.published_prices import Place, PublishedPrices
 from dlmc._case.findings import MOST_PER_COLUMN, Findings
-from dlmc._case.names import counted, listed, quoted
 from dlmc._core.arrays import BoolArray, ComplexArray, IntArray
 from dlmc._core.horizon import Horizon
+from dlmc._core.names import counted, listed, quoted
 from dlmc._devices.fleet import Fleet
 
 _PHASES = ("1", "2", "3")

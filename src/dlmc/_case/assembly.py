@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dlmc._case.aging import ambient, thermal_units
+from dlmc._case.charging.record_stays import with_recorded_stays
 from dlmc._case.contents import Contents, find_horizon, has_records, read_contents
-from dlmc._case.device_parts import check_device_buses, connect_devices, find_fleet
+from dlmc._case.devices.device_parts import check_device_buses, connect_devices, find_fleet
+from dlmc._case.feeder.aging import ambient, thermal_units
+from dlmc._case.feeder.grid_parts import Grid, find_grid, find_network
+from dlmc._case.feeder.limits import loading_limits, voltage_limits
+from dlmc._case.feeder.load_power import check_profiles
 from dlmc._case.findings import Findings
-from dlmc._case.grid_parts import Grid, find_grid, find_network
 from dlmc._case.inputs import Inputs
-from dlmc._case.limits import loading_limits, voltage_limits
-from dlmc._case.load_power import check_profiles
-from dlmc._case.other_places import note_market, note_weather_zone
-from dlmc._case.record_stays import with_recorded_stays
-from dlmc._case.resampling import sample
-from dlmc._case.series import Series
-from dlmc._case.settings import Settings
+from dlmc._case.schema.settings import Settings
+from dlmc._case.schema.table_fields import DEVICE_TABLES, NETWORK_TABLES
 from dlmc._case.stages import Stage, Stages
-from dlmc._case.steps import borrowed_horizon
-from dlmc._case.table_fields import DEVICE_TABLES, NETWORK_TABLES
+from dlmc._case.timing.other_places import note_market, note_weather_zone
+from dlmc._case.timing.resampling import sample
+from dlmc._case.timing.series import Series
+from dlmc._case.timing.steps import borrowed_horizon
 from dlmc._core.arrays import ComplexArray
 from dlmc._core.horizon import Horizon
 from dlmc._devices.fleet import Fleet

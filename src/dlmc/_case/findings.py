@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dlmc._case.names import quoted
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import quoted
 
 # A column that is wrong throughout would bury every other problem.
 MOST_PER_COLUMN = 50

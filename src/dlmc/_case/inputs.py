@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from dlmc._case.cells.tables import numbered
 from dlmc._case.findings import Findings
-from dlmc._case.series import compacted
-from dlmc._case.settings import Settings, TimeSettings
-from dlmc._case.settings_check import apply_settings
-from dlmc._case.table_fields import TABLES
-from dlmc._case.tables import numbered
+from dlmc._case.schema.settings import Settings, TimeSettings
+from dlmc._case.schema.settings_check import apply_settings
+from dlmc._case.schema.table_fields import TABLES
+from dlmc._case.timing.series import compacted
 from dlmc._network.feeder import Feeder
 
 

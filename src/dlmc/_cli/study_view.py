@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from rich import progress
 
-from dlmc._case.names import counted
 from dlmc._cli.progress import working
 from dlmc._cli.result_view import money, show_files, show_status
 from dlmc._cli.terminal import notify, say, show_table, stderr
+from dlmc._core.names import counted
 from dlmc._report.study_findings import years
 
 if TYPE_CHECKING:

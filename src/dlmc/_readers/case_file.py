@@ -5,40 +5,28 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dlmc._case.assembly import assemble
-from dlmc._case.case import Case
 from dlmc._case.findings import Findings
 from dlmc._case.inputs import Inputs
-from dlmc._case.names import listed
-from dlmc._case.settings import LimitSettings, NetworkSettings, Settings
-from dlmc._case.table_fields import TABLES
+from dlmc._case.schema.settings import LimitSettings, NetworkSettings, Settings
+from dlmc._case.schema.table_fields import TABLES
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import listed
 from dlmc._network.feeder import Feeder
 from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
-from dlmc._readers.example_series import ASSUMED, EXAMPLE_FOLDER, assumed
+from dlmc._readers.example_series import ASSUMED, assumed
 from dlmc._readers.feeder_file import FEEDER_SUFFIXES, read_feeder
 from dlmc._readers.file_content import check_file, refusal
 
 
-def example() -> Case:
-    """The bundled case: a synthetic feeder of 307 buses, with EVs and PV at two transformers."""
-    return load_case(EXAMPLE_FOLDER)
-
-
-def load_case(path: str | os.PathLike[str] | Any) -> Case:
-    """Read a case folder, a case .toml file, a bare feeder file, or a pandapower net.
-
-    A bare feeder (OpenDSS .dss, MATPOWER .m, pandapower .json or net) gets the bundled example's
-    prices and weather. Raises InputError with every problem found.
-    """
-    findings = Findings()
-    if not isinstance(path, str | os.PathLike):
-        inputs = _around(_feeder_of_net(path), str(path.get("name") or "pandapower net"), None)
-    elif (file := _case_file(Path(path))).suffix.lower() in FEEDER_SUFFIXES:
-        inputs = _around(read_feeder(file, str(file)), file.stem, file)
-    else:
-        inputs = read_inputs(file, Inputs(), TABLES, findings)
-    return Case._of(assemble(inputs, findings))
+def open_inputs(source: object, findings: Findings) -> Inputs:
+    """From a path or a pandapower net."""
+    if not isinstance(source, str | os.PathLike):
+        feeder = _feeder_of_net(source)
+        return _around(feeder, str(getattr(source, "name", "") or "pandapower net"), None)
+    file = _case_file(Path(source))
+    if file.suffix.lower() in FEEDER_SUFFIXES:
+        return _around(read_feeder(file, str(file)), file.stem, file)
+    return read_inputs(file, Inputs(), TABLES, findings)
 
 
 def _case_file(path: Path) -> Path:

@@ -9,12 +9,12 @@ from typing import Any
 
 from dlmc._case.findings import Findings
 from dlmc._case.inputs import Inputs
-from dlmc._case.locations import Catalog, matching
-from dlmc._case.names import choose_from, likely, quoted
-from dlmc._case.series import compacted
-from dlmc._case.settings import Settings
-from dlmc._case.settings_check import apply_settings
-from dlmc._case.table_fields import TABLES
+from dlmc._case.schema.settings import Settings
+from dlmc._case.schema.settings_check import apply_settings
+from dlmc._case.schema.table_fields import TABLES
+from dlmc._case.timing.locations import Catalog, matching
+from dlmc._case.timing.series import compacted
+from dlmc._core.names import choose_from, likely, quoted
 from dlmc._readers.feeder_file import read_feeder
 from dlmc._readers.file_content import decode, read_bytes, refusal
 from dlmc._readers.table_sources import is_table_file, read_source

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dlmc._case.fields import Range
+from dlmc._case.cells.numbers import parse_numbers
+from dlmc._case.cells.stamps import to_moments, to_seconds
 from dlmc._case.findings import Column, Findings
-from dlmc._case.numbers import parse_numbers
-from dlmc._case.stamps import to_moments, to_seconds
-from dlmc._case.time_columns import HOUR_S, LENGTH
+from dlmc._case.schema.fields import Range
+from dlmc._case.timing.time_columns import HOUR_S, LENGTH
 from dlmc._core.arrays import FloatArray
 from dlmc._readers.file_content import decode, read_bytes, refusal
 

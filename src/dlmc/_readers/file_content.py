@@ -5,9 +5,9 @@ import re
 import unicodedata
 from pathlib import Path
 
-from dlmc._case.names import likely, quoted
-from dlmc._case.sizes import MAX_FILE_MB
+from dlmc._case.schema.sizes import MAX_FILE_MB
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import likely, quoted
 
 # The mark of UTF-32 starts with that of UTF-16, so it is tried first.
 _BYTE_ORDER_MARKS = (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dlmc._case.findings import MOST_PER_COLUMN, Findings
-from dlmc._case.names import folded
+from dlmc._core.names import folded
 from dlmc._readers.file_content import decode, read_bytes, refusal
 from dlmc._readers.table_header import Rows, find_header
 from dlmc._readers.table_rows import is_workbook, text_rows, workbook_rows

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from dlmc._case.names import folded
+from dlmc._core.names import folded
 
 Rows: TypeAlias = dict[int, list[str]]
 """The cells of each row that is not empty, by its number."""

@@ -7,8 +7,8 @@ import zipfile
 from itertools import islice
 from typing import Any
 
-from dlmc._case.date_text import as_text
-from dlmc._case.sizes import MAX_FILE_MB, MAX_TABLE_CELLS
+from dlmc._case.cells.date_text import as_text
+from dlmc._case.schema.sizes import MAX_FILE_MB, MAX_TABLE_CELLS
 from dlmc._core.spreadsheet_text import unguard
 from dlmc._readers.file_content import refusal
 from dlmc._readers.table_header import HEAD_ROWS, Rows, known_names, usual_width

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from dlmc._case.record_columns import record_headers
-from dlmc._case.settings import Settings
-from dlmc._case.table_fields import EVS, PRICES, TABLES, WEATHER
-from dlmc._case.time_columns import TIME_HEADERS
+from dlmc._case.charging.record_columns import record_headers
+from dlmc._case.schema.settings import Settings
+from dlmc._case.schema.table_fields import EVS, PRICES, TABLES, WEATHER
+from dlmc._case.timing.time_columns import TIME_HEADERS
 from dlmc._readers.epw import read_epw
 from dlmc._readers.example_series import note_if_example
 from dlmc._readers.json_records import read_json_records

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dlmc._case.names import choose_from, listed, quoted
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import choose_from, listed, quoted
 from dlmc._report import overview
 from dlmc._report.charts import Chart, comparison_charts, filled, result_charts
 from dlmc._report.day import Scene, scene_of

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dlmc._case.names import counted
+from dlmc._core.names import counted
 from dlmc._report.day import Day, Scene, highest_cell
 from dlmc._report.limits import Breach
 from dlmc._report.page import Tile

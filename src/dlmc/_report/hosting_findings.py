@@ -6,7 +6,7 @@ from datetime import datetime
 from statistics import median_low
 from typing import Any, TypeAlias
 
-from dlmc._case.names import counted, listed
+from dlmc._core.names import counted, listed
 from dlmc._report.places import place_name
 from dlmc._report.style import MODES
 from dlmc._report.wording import number

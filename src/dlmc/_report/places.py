@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dlmc._case.names import positions
 from dlmc._core.arrays import IntArray
+from dlmc._core.names import positions
 from dlmc._report.geometry import lay_out
 from dlmc._report.tree import ROOT
 from dlmc._results.record import Record

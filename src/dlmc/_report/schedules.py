@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dlmc._case.names import counted
 from dlmc._core.arrays import FloatArray
+from dlmc._core.names import counted
 from dlmc._report.places import Places, rows_in
 
 MOST_DEVICES_SHOWN = 24
-NOUNS = {"ev": ("EV", "EVs"), "pv": ("PV unit", "PV units"), "battery": ("battery", "batteries")}
+NOUNS = {
+    "ev": ("EV", "EVs"),
+    "pv": ("PV unit", "PV units"),
+    "battery": ("battery", "batteries"),
+    "other": ("other device", "other devices"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +37,9 @@ class Schedules:
 def schedules_behind(table: pd.DataFrame, times: pd.DatetimeIndex, places: Places) -> Schedules:
     groups = table.groupby(["kind", "device", "bus"], sort=False)
     visits = groups.head(1)
-    names, kinds = visits["device"].tolist(), visits["kind"].tolist()
+    names = visits["device"].tolist()
+    # An agent may call its device's kind anything.
+    kinds = [kind if kind in NOUNS else "other" for kind in visits["kind"]]
     power = np.zeros((len(visits), len(times)), complex)
     power[groups.ngroup(), rows_in(times, table["time"])] = table["p_kw"] + 1j * table["q_kvar"]
 

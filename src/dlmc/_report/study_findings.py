@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from dlmc._case.names import counted
+from dlmc._core.names import counted
 from dlmc._report.page import Tile
 from dlmc._report.style import MODES
 from dlmc._report.wording import number
+from dlmc._results.study_tables import HOURS_PER_YEAR
 
 # Beyond this, something other than its insulation ends a transformer's life.
 LONGEST_YEARS = 100
@@ -68,7 +69,8 @@ class ScenarioFindings:
         """In a year, with a row for each mode."""
         costs = self.tables["costs"]
         causes = _CAUSES | {key: name for key, name in _RARER_CAUSES.items() if costs[key].any()}
-        yearly = costs[list(causes)].mul(365 / costs["days"], axis=0).rename(columns=causes)
+        parts = costs[list(causes)].rename(columns=causes)
+        yearly = parts.mul(HOURS_PER_YEAR / costs["hours"], axis=0)
         by_mode = yearly.groupby([costs["mode"], costs["feeder"]]).mean().groupby("mode").sum()
         return by_mode.rsub(by_mode.loc[self.modes[0]])
 

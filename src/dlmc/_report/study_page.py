@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dlmc._case.names import counted
+from dlmc._core.names import counted
 from dlmc._report.findings import MODE_MEANINGS
 from dlmc._report.page import render_page
 from dlmc._report.study_findings import ScenarioFindings, amount, mean_count, years

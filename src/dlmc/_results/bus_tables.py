@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from dlmc._case.names import choose_from
 from dlmc._core.arrays import KW_PER_MW, IntArray
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import choose_from
 from dlmc._network.model import Network
 from dlmc._results.layout import by_step, text
 from dlmc._results.physics_tables import rated_branches

@@ -1,15 +1,15 @@
 """The content of summary.json."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import dlmc
-from dlmc._case.names import counted, listed
 from dlmc._core.arrays import KW_PER_MW
+from dlmc._core.names import counted, listed
 from dlmc._network.model import Network
+from dlmc._results.plain_data import plain
 from dlmc._results.run import Run
 from dlmc._results.schema import FORMAT
 from dlmc._results.settlement import operator_books
@@ -70,26 +70,12 @@ def summarize(run: Run) -> dict[str, Any]:
     }
     details = {key: value for key, value in solution.details.items() if key not in summary}
     warnings = (*run.warnings, *solution.warnings, *_easing_warnings(run), *_heat_warnings(run))
-    plain: dict[str, Any] = _plain({**summary, **details, "warnings": [*dict.fromkeys(warnings)]})
-    return plain
+    return dict(plain({**summary, **details, "warnings": [*dict.fromkeys(warnings)]}))
 
 
 def _source_buses(network: Network) -> list[str]:
     buses = (network.nodes.bus[source.nodes[0]] for source in network.sources)
     return [network.buses.names[bus] for bus in dict.fromkeys(buses)]
-
-
-def _plain(value: Any) -> Any:
-    """The same data in JSON's own types. JSON has no infinity or NaN, so those become null."""
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
 
 
 def _easing_warnings(run: Run) -> Iterator[str]:

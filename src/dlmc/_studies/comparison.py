@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import dlmc
+from dlmc._api.case import Case
 from dlmc._api.result import Result
 from dlmc._api.saving import REPORT_FILE, result_files, write_result_folder
 from dlmc._api.solve import (
@@ -21,20 +22,21 @@ from dlmc._api.solve import (
     solve,
     solve_without_devices,
 )
-from dlmc._case.case import Case
-from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.errors import InputError
 from dlmc._methods.solution import Progress
 from dlmc._report.day_page import comparison_page
 from dlmc._report.figures import Choice, comparison_figure
 from dlmc._results.csv_files import write_csv
-from dlmc._results.folder import SUMMARY_FILE, read_modes, read_summary, write_summary
+from dlmc._results.folder import SUMMARY_FILE, read_modes, read_summary_of, write_summary
+from dlmc._results.record import source_of
 from dlmc._results.schema import FORMAT
 from dlmc._results.staging import OutputFolder
+from dlmc._studies.modes import LEAST_MANAGED_FIRST
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-MODES = (NO_DEVICES, "bau", "tou", "pq-opt", "full-opt")
+MODES = (NO_DEVICES, *LEAST_MANAGED_FIRST)
 TABLE_FILE = "comparison.csv"
 
 _COSTS = ("real_power", "reactive_power", "degradation", "wear", "total")
@@ -72,7 +74,7 @@ class Comparison:
 
     def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
         """Write comparison.csv and a result folder for each mode, all or nothing."""
-        inputs = self._results[NO_DEVICES]._source.inputs
+        inputs = source_of(self._results[NO_DEVICES]).inputs
         with OutputFolder(Path(folder).expanduser(), inputs).staged() as staged:
             write_csv(self.table, staged / TABLE_FILE)
             write_summary(self._summary, staged)
@@ -134,10 +136,7 @@ def compare(
 def load_comparison(folder: str | PathLike[str]) -> Comparison:
     """Read a folder that `dlmc compare` or `Comparison.save` wrote."""
     path = Path(folder).expanduser()
-    summary = read_summary(path)
-    if "modes" not in summary:
-        message = "holds one result, not a comparison."
-        raise InputError(InputProblem(message, "Open it with dlmc.load_result.", file=str(path)))
+    summary = read_summary_of("comparison", path)
     results = {mode: Result(stored) for mode, stored in read_modes(path, summary).items()}
     return Comparison(results, summary)
 

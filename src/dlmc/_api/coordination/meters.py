@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dlmc._api.case import Case, to_problem
 from dlmc._api.coordination.messages import Meter
-from dlmc._case.case import Case
 from dlmc._case.findings import Findings
-from dlmc._case.names import quoted
-from dlmc._case.to_problem import to_problem
 from dlmc._core.arrays import KW_PER_MW, FloatArray
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import quoted
 from dlmc._devices.fleet import Capabilities, Fleet
 from dlmc._network.model import Connection
 from dlmc._problem.model import Problem

@@ -12,9 +12,9 @@ from dlmc._api.coordination.messages import Agent, Answer, Meter, Offer, from_an
 from dlmc._api.coordination.meters import metered
 from dlmc._api.result import Result
 from dlmc._api.solve import CaseLike, as_case, input_paths, result_of
-from dlmc._case.names import choose_from, counted, quoted
 from dlmc._core.arrays import KW_PER_MW, ComplexArray
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import choose_from, counted, quoted
 from dlmc._methods.ac.loop import PriceLoop, Signal
 from dlmc._methods.ac.objective import Objective
 from dlmc._methods.ac.reach import limits_in_reach

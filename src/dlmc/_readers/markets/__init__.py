@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from dlmc._case.cells.stamps import Clock, to_moments
 from dlmc._case.findings import Findings
-from dlmc._case.locations import Catalog
-from dlmc._case.names import folded
-from dlmc._case.stamps import Clock, to_moments
-from dlmc._case.table_fields import PRICES
-from dlmc._case.time_columns import LENGTH
+from dlmc._case.schema.table_fields import PRICES
+from dlmc._case.timing.locations import Catalog
+from dlmc._case.timing.time_columns import LENGTH
+from dlmc._core.names import folded
 from dlmc._readers.file_content import refusal
 from dlmc._readers.markets import caiso, entsoe, ercot, isone, nyiso, pjm, smard
 from dlmc._readers.markets.export import Export, Market

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from dlmc._case.names import counted, quoted
-from dlmc._case.stamps import Stamps
-from dlmc._case.time_columns import HOUR_S
+from dlmc._case.cells.stamps import Stamps
+from dlmc._case.timing.time_columns import HOUR_S
 from dlmc._core.arrays import FloatArray, IntArray
+from dlmc._core.names import counted, quoted
 from dlmc._readers.file_content import refusal
 from dlmc._readers.markets.export import Export, Market, Quotes, Texts, is_among, mapped
 from dlmc._readers.markets.intervals import is_skipped, local_instants, series_of, utc_instants

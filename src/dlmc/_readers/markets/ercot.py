@@ -5,7 +5,7 @@ Hours are numbered by their end in Central time. Real-time files add the quarter
 
 import numpy as np
 
-from dlmc._case.time_columns import HOUR_S
+from dlmc._case.timing.time_columns import HOUR_S
 from dlmc._core.arrays import FloatArray
 from dlmc._readers.markets.export import Export, Market, Quotes, is_among
 from dlmc._readers.markets.intervals import hour_starts, local_instants, series_of

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dlmc._case.cells.numbers import parse_numbers
+from dlmc._case.cells.stamps import Clock, Stamps, parse_stamps
 from dlmc._case.findings import Column, Findings
-from dlmc._case.locations import Listing
-from dlmc._case.names import folded, listed
-from dlmc._case.numbers import parse_numbers
-from dlmc._case.stamps import Clock, Stamps, parse_stamps
+from dlmc._case.timing.locations import Listing
 from dlmc._core.arrays import BoolArray, FloatArray, IntArray
+from dlmc._core.names import folded, listed
 from dlmc._readers.file_content import refusal
 
 Texts: TypeAlias = NDArray[np.object_]

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dlmc._case.stamps import Stamps, to_utc_s
-from dlmc._case.time_columns import HOUR_S
+from dlmc._case.cells.stamps import Stamps, to_utc_s
+from dlmc._case.timing.time_columns import HOUR_S
 from dlmc._core.arrays import BoolArray, FloatArray, IntArray
 from dlmc._readers.markets.export import Export, Texts, mapped
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dlmc._case.stamps import Stamps, parse_stamps, to_utc_s
-from dlmc._case.time_columns import HOUR_S
+from dlmc._case.cells.stamps import Stamps, parse_stamps, to_utc_s
+from dlmc._case.timing.time_columns import HOUR_S
 from dlmc._core.arrays import BoolArray, FloatArray, IntArray
 from dlmc._readers.file_content import refusal
 from dlmc._readers.markets.export import Export, Market, Quotes, Texts, is_among

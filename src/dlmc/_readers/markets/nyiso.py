@@ -7,7 +7,7 @@ stamped at the end of each dispatch interval.
 import numpy as np
 import pandas as pd
 
-from dlmc._case.time_columns import HOUR_S
+from dlmc._case.timing.time_columns import HOUR_S
 from dlmc._core.arrays import FloatArray, IntArray
 from dlmc._readers.markets.export import Export, Market, Quotes
 from dlmc._readers.markets.intervals import local_instants, series_of

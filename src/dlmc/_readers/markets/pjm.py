@@ -1,6 +1,6 @@
 """PJM's Data Miner: day-ahead and real-time LMPs, by the hour or by five minutes."""
 
-from dlmc._case.names import counted
+from dlmc._core.names import counted
 from dlmc._readers.markets.export import Export, Market, Quotes, is_among
 from dlmc._readers.markets.intervals import local_instants, series_of, utc_instants
 

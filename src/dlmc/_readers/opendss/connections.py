@@ -4,8 +4,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from dlmc._case.names import likely
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import likely
 from dlmc._network.model import GROUND, Connection, Leg
 from dlmc._readers.opendss.layout import Layout
 

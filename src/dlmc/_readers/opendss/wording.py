@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from dlmc._case.names import listed
+from dlmc._core.names import listed
 
 
 def note_on(names: Iterable[str], text: str) -> Iterator[str]:

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dlmc._case.case import Case
-from dlmc._case.to_problem import to_problem
+from dlmc._api.case import Case, to_problem
 from dlmc._core.arrays import IntArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._devices.fleet import Fleet

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dlmc._api.case import to_problem
 from dlmc._api.solve import RULES
-from dlmc._case.to_problem import to_problem
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray
 from dlmc._core.errors import InputError
 from dlmc._methods.ac.solve import solve_ac

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from dlmc._api.case import Case
 from dlmc._api.solve import CaseLike, as_case, solve_without_devices
-from dlmc._case.case import Case
 from dlmc._case.findings import Findings
 from dlmc._methods.solution import Progress
 from dlmc._report.hosting_findings import already_over_warnings
@@ -29,6 +29,7 @@ from dlmc._studies.hosting.summary import (
 )
 from dlmc._studies.hosting.supply import Supply
 from dlmc._studies.hosting.survey import Finding, survey
+from dlmc._studies.modes import LEAST_MANAGED_FIRST
 
 _PLACEMENTS = 20
 
@@ -41,7 +42,7 @@ def hosting(
     feeder: bool = False,
     placements: int | None = None,
     seed: int = 0,
-    modes: str | Sequence[str] = ("bau", "tou", "pq-opt", "full-opt"),
+    modes: str | Sequence[str] = LEAST_MANAGED_FIRST,
     device: Mapping[str, object] | None = None,
     life_budget_h: float = 24.0,
     hot_spot_c: float = 140.0,

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from dlmc._case.names import counted, listed
+from dlmc._core.names import counted, listed
 from dlmc._results.hosting import ALREADY_OVER
+from dlmc._results.plain_data import plain
 from dlmc._studies.hosting.additions import Addition
 from dlmc._studies.hosting.criteria import Reading
 from dlmc._studies.hosting.judge import NOT_CONVERGED, Judge
@@ -64,26 +64,27 @@ def summarize(
         f"In {counted(unsettled, 'search', 'searches')} the deciding solve did not converge. The "
         "limit there is not_converged, and the capacity is only a lower bound."
     )
+    options = {
+        "add": addition.kind,
+        "unit": UNITS[addition.kind],
+        "step": addition.step,
+        "device": dict(addition.columns),
+        "scope": scope,
+        "modes": question.modes,
+        "placements": question.placements,
+        "seed": question.seed,
+        "life_budget_h": budgets.life_h_per_day,
+        "hot_spot_c": budgets.hot_spot_c,
+        "curtailment_pct": budgets.curtailment_pct,
+        "existing": limits.existing,
+        "max_capacity": question.max_capacity,
+        "exhaustive": bool(question.exhaustive),
+    }
     return {
         **{key: of_the_case[key] for key in _FROM_THE_CASE},
         "status": NOT_CONVERGED if unsettled else "evaluated",
         "message": message if unsettled else "",
-        "hosting": {
-            "add": addition.kind,
-            "unit": UNITS[addition.kind],
-            "step": addition.step,
-            "device": {name: _plain(value) for name, value in addition.columns.items()},
-            "scope": scope,
-            "modes": list(question.modes),
-            "placements": _plain(question.placements),
-            "seed": int(question.seed),
-            "life_budget_h": _plain(budgets.life_h_per_day),
-            "hot_spot_c": _plain(budgets.hot_spot_c),
-            "curtailment_pct": _plain(budgets.curtailment_pct),
-            "existing": limits.existing,
-            "max_capacity": _plain(question.max_capacity),
-            "exhaustive": bool(question.exhaustive),
-        },
+        "hosting": plain(options),
         "sizes_tried": sum(len(finding.tried) for finding in findings),
     }
 
@@ -120,14 +121,6 @@ def _reading_row(reading: Reading, addition: Addition) -> Row:
         "element": reading.element,
         "phase": reading.phase,
         "time": "" if reading.step is None else times[reading.step].isoformat(),
-        "value": _plain(reading.value),
-        "bound": _plain(reading.bound),
+        "value": plain(reading.value),
+        "bound": plain(reading.bound),
     }
-
-
-def _plain(value: object) -> object:
-    """In JSON's own types, which have no infinity or NaN."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value if isinstance(value, int | float | None) else str(value)

@@ -4,8 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dlmc._case.case import Case
-from dlmc._case.to_problem import to_problem
+from dlmc._api.case import Case, to_problem
 from dlmc._core.arrays import BoolArray
 from dlmc._pricing.assess import assess
 from dlmc._pricing.assessment import Physics

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from dlmc._case.fleet_ev_rows import read_ev_rows
-from dlmc._case.fleet_rows import DeviceRows
-from dlmc._case.stays import SECONDS_PER_HOUR, find_stays
-from dlmc._case.steps import horizon_from
+from dlmc._case.devices.ev_rows import read_ev_rows
+from dlmc._case.devices.rows import DeviceRows
+from dlmc._case.devices.stays import SECONDS_PER_HOUR, find_stays
+from dlmc._case.timing.steps import horizon_from
 from dlmc._core.arrays import BoolArray, FloatArray
 from dlmc._core.errors import InputError
 from dlmc._core.horizon import Horizon

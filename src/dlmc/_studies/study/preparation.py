@@ -8,16 +8,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from dlmc._api.case import load_case
 from dlmc._case.assembly import Assembly
 from dlmc._case.contents import read_contents
+from dlmc._case.feeder.grid_parts import find_grid
 from dlmc._case.findings import Findings
-from dlmc._case.grid_parts import find_grid
 from dlmc._case.inputs import Inputs
-from dlmc._case.names import listed
-from dlmc._case.settings import ChargingSettings
+from dlmc._case.schema.settings import ChargingSettings
 from dlmc._case.stages import Stages
 from dlmc._core.errors import InputError
-from dlmc._readers.case_file import load_case
+from dlmc._core.names import listed
 from dlmc._readers.case_folder import path_beside
 from dlmc._studies.study.additions import added_devices, appended
 from dlmc._studies.study.ev_supply import EvSupply

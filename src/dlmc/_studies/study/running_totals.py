@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from dlmc._case.names import counted
+from dlmc._core.names import counted
 from dlmc._results.study_tables import PRICE_PARTS
 from dlmc._studies.study.store import Rows
 

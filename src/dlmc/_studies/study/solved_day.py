@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dlmc._api.case import Case
 from dlmc._api.solve import solve
 from dlmc._case.assembly import Assembly
-from dlmc._case.case import Case
 from dlmc._core.arrays import BoolArray, FloatArray
 from dlmc._devices.fleet import Fleet
+from dlmc._results.record import source_of
 from dlmc._results.sources import Solved
 from dlmc._studies.study.carried import Carried
 from dlmc._studies.study.variant import Variant
@@ -23,9 +24,15 @@ class SolvedDay:
     stored_gain_kwh: float = 0.0
     """How much more energy the devices hold at its end than at its start."""
 
+    @property
+    def loss_of_life_h(self) -> FloatArray:
+        """(units,) In the day itself."""
+        run = self.solved.run
+        return np.asarray(run.physics.aging_factor[:, : self.steps].sum(axis=1) * run.problem.step_h)
+
 
 def solve_assembly(variant: Variant, assembly: Assembly, mode: str) -> Solved:
-    source = solve(Case._of(variant.adjusted(assembly)), mode, variant.study.method)._source
+    source = source_of(solve(Case._of(variant.adjusted(assembly)), mode, variant.study.method))
     assert isinstance(source, Solved)
     return source
 

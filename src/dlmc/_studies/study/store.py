@@ -17,8 +17,8 @@ from uuid import uuid4
 
 from numpy.typing import NDArray
 
-from dlmc._case.names import listed
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.names import listed
 from dlmc._core.strict_json import as_json
 from dlmc._studies.study.day_tables import DAYS
 from dlmc._studies.study.variant import Key

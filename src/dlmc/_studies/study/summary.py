@@ -1,19 +1,21 @@
 """A study's summary and its tables, from the days in its store."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 import dlmc
 from dlmc._api.solve import RULES
-from dlmc._case.names import counted, listed, quoted
+from dlmc._core.names import counted, listed, quoted
 from dlmc._results.schema import FORMAT
 from dlmc._results.study_tables import STUDY_TABLES
 from dlmc._results.summary import BUBBLING_HOT_SPOT_C, FAILING_HOT_SPOT_C
+from dlmc._studies.modes import ranked
 from dlmc._studies.study.preparation import Plan
+from dlmc._studies.study.settings import StudySettings
 from dlmc._studies.study.store import Store
-from dlmc._studies.study.totals import Totals, ranked
+from dlmc._studies.study.totals import Totals
 from dlmc._studies.study.variant import Key
 
 _FAILURES_SHOWN = 20
@@ -36,7 +38,7 @@ def summarize(plan: Plan, store: Store) -> tuple[dict[str, Any], dict[str, pd.Da
     tables = _joined({key: each.tables() for key, each in totals.items()})
     planned, compared = len(file.days) * len(totals), sum(each.days for each in totals.values())
     infeasible = sum(each.infeasible_days for each in totals.values())
-    status, message = _verdict(settings.modes, planned, compared, infeasible)
+    status, message = _verdict(settings, planned, compared, infeasible)
     summary = {
         "format": FORMAT,
         "version": dlmc.__version__,
@@ -79,7 +81,7 @@ def _joined(by_key: Mapping[Key, Mapping[str, pd.DataFrame]]) -> dict[str, pd.Da
     return joined
 
 
-def _verdict(modes: Sequence[str], planned: int, compared: int, infeasible: int) -> tuple[str, str]:
+def _verdict(settings: StudySettings, planned: int, compared: int, infeasible: int) -> tuple[str, str]:
     messages = []
     if compared < planned:
         messages.append(
@@ -87,12 +89,14 @@ def _verdict(modes: Sequence[str], planned: int, compared: int, infeasible: int)
             "is left out for every mode; failures.csv gives the causes."
         )
     if infeasible:
+        or_next = ", or on the day that each looks ahead to," * (settings.horizon == "rolling")
         messages.append(
-            f"On {counted(infeasible, 'day')} no schedule holds the limits. The least-violating "
-            "one counts in the costs and the aging, but such a day is left out of the prices. "
-            'If the feeder breaks limits with no devices, set [limits] existing = "allow".'
+            f"On {counted(infeasible, 'day')}{or_next} no schedule holds the limits. The "
+            "least-violating one counts in the costs and the aging, but such a day is left out of "
+            "the prices. If the feeder breaks limits with no devices, set [limits] existing = "
+            '"allow".'
         )
-    good = "evaluated" if set(modes) <= set(RULES) else "optimal"
+    good = "evaluated" if set(settings.modes) <= set(RULES) else "optimal"
     status = "incomplete" if compared < planned else "infeasible" if infeasible else good
     return status, "\n".join(messages)
 

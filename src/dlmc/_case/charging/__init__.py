@@ -1,0 +1,1 @@
+"""From an export of charging records to the table of EVs."""

@@ -1,0 +1,1 @@
+"""From the tables of EVs, PV and batteries to one fleet."""

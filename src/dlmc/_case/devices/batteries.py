@@ -1,0 +1,56 @@
+"""Stationary batteries: always connected, with bounds on their charge after every step."""
+
+import numpy as np
+
+from dlmc._case.devices.rows import DeviceRows
+from dlmc._core.arrays import KW_PER_MW
+from dlmc._core.horizon import Horizon
+from dlmc._devices.fleet import Capabilities, Fleet
+from dlmc._devices.runs import owners, starts
+
+
+def battery_fleet(rows: DeviceRows, horizon: Horizon) -> Fleet:
+    """One device for each row, with a segment for each slot."""
+    capacity_kwh, least_kwh = rows.numbers("kwh"), rows.numbers("min_kwh", 0)
+    initial_kwh, efficiency = rows.numbers("initial_kwh"), rows.numbers("efficiency", 1)
+    rating_kva = rows.numbers("kva", rows.numbers("kw"))
+    power_kw = np.minimum(rows.numbers("kw"), rating_kva)
+    rows.refuse_where(
+        least_kwh > capacity_kwh,
+        "must keep {min_kwh:g} kWh, but holds only {kwh:g} kWh.",
+        "Lower min_kwh, or raise kwh.",
+        "min_kwh",
+    )
+    rows.refuse_where(
+        initial_kwh > capacity_kwh,
+        "starts with {initial_kwh:g} kWh, but holds only {kwh:g} kWh.",
+        "Lower initial_kwh, or raise kwh.",
+        "initial_kwh",
+    )
+    rows.refuse_where(
+        initial_kwh < least_kwh,
+        "starts with {initial_kwh:g} kWh, but must keep {min_kwh:g} kWh.",
+        "Raise initial_kwh, or lower min_kwh.",
+        "initial_kwh",
+    )
+
+    slot_start = starts(np.where(rating_kva > 0, horizon.steps, 0))
+    battery, slots = owners(slot_start), np.arange(slot_start[-1])
+    capabilities = Capabilities(
+        step_h=horizon.step_h,
+        slot_start=slot_start,
+        segment_start=slot_start,
+        charge_efficiency=efficiency,
+        discharge_efficiency=efficiency,
+        wear_per_mwh=rows.numbers("wear_per_mwh", 0),
+        initial_mwh=initial_kwh / KW_PER_MW,
+        step=slots % horizon.steps,
+        p_min_mw=-power_kw[battery] / KW_PER_MW,
+        p_max_mw=power_kw[battery] / KW_PER_MW,
+        radius_mva=rating_kva[battery] / KW_PER_MW,
+        segment_end=slots + 1,
+        drain_mwh=np.zeros(len(slots)),
+        stored_min_mwh=least_kwh[battery] / KW_PER_MW,
+        stored_max_mwh=capacity_kwh[battery] / KW_PER_MW,
+    )
+    return rows.fleet(capabilities, horizon.steps)

@@ -1,0 +1,1 @@
+"""What a case may hold: its settings, tables and columns, each declared once."""
