@@ -87,3 +87,15 @@ def test_many_devices_are_summed_by_kind_and_a_traveler_is_split_by_bus(tmp_path
     assert roof.y.min() == pytest.approx(-8)
     [visitor] = result.figure("p_schedules", transformer="t-shop").data
     assert visitor.y.sum() == pytest.approx(5)
+
+
+@pytest.mark.parametrize("kind", [{}, {"kind": "heat pump"}])
+def test_an_agents_own_kind_of_device_is_shown(street, kind, tmp_path):
+    operator = dlmc.Operator(street, {"house": [{"name": "pump", "bus": "home", "kva": 4} | kind]})
+    operator.receive({"house": {"p_kw": [[3.0] * 24]}})
+    result = operator.result()
+    [pump] = result.figure("p_schedules", transformer="t-home").data
+    for trace in (pump, result.figure("demand").data[0]):
+        assert (trace.name, list(trace.y)) == ("Other devices", pytest.approx([3] * 24))
+    result.save(tmp_path)
+    assert "With 1 other device," in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,7 +1,9 @@
-"""docs/model.md names only functions and result columns that exist."""
+"""The pages about the code name only functions and result columns that exist."""
 
 import pkgutil
 import re
+
+import pytest
 
 import dlmc
 from support.radial_cases import one_transformer
@@ -10,9 +12,11 @@ from support.shared import ROOT
 PAGE = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
 
 
-def test_its_functions_exist():
-    names = set(re.findall(r"`(_\w+(?:\.\w+)+)`", PAGE))
-    assert len(names) > 30
+@pytest.mark.parametrize(("page", "least"), [("model.md", 30), ("architecture.md", 20)])
+def test_its_functions_exist(page, least):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    names = set(re.findall(r"`(_\w+(?:\.\w+)+)`", text))
+    assert len(names) > least
     for name in names:
         assert pkgutil.resolve_name(f"dlmc.{name}")
 

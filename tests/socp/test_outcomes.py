@@ -1,12 +1,17 @@
 """Refusals, and each status other than a plain optimum."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 
 import dlmc
+from dlmc._api.case import to_problem
 from dlmc._methods.socp import solvers
+from dlmc._methods.socp.scope import require_balanced_radial
+from support.cases import problems_of
 from support.radial_cases import START, one_transformer, random_case
 from support.results import assert_consistent, run, write_case, write_unbalanced_case
 
@@ -56,6 +61,29 @@ class TestRefusals:
         pp.create_line(net, *ends, 3, "NA2XS2Y 1x95 RM/25 12/20 kV")
         pp.create_load(net, ends[0], p_mw=1)
         assert 'sources at buses "east" and "west" are connected' in refusal(dlmc.load_case(net))
+
+    def test_a_three_winding_transformer_and_loads_that_follow_the_voltage(self):
+        pp = pytest.importorskip("pandapower")
+        net = pp.create_empty_network()
+        high, middle, low = (pp.create_bus(net, kv) for kv in (110, 20, 10))
+        pp.create_ext_grid(net, high)
+        pp.create_transformer3w(net, high, middle, low, "63/25/38 MVA 110/20/10 kV", name="star")
+        pp.create_load(net, middle, p_mw=5, const_z_p_percent=40)
+        case = dlmc.load_case(net)
+        message = refusal(case)
+        assert 'transformer "star" is not one series impedance' in message
+        assert "loads follows the voltage" in message and message.count('"ac"') == 2
+        assert dlmc.solve(case).status == "optimal"
+
+    def test_a_source_with_an_impedance_and_a_tap_that_moves(self):
+        network = to_problem(one_transformer([1.0, 1.0], unit=LOSSY)).network
+        [source], [unit] = network.sources, network.branches
+        weak = replace(source, admittance_pu=np.array([[10 - 100j]]))
+        moving = replace(unit, admittance_pu=unit.admittance_pu * [[[1]], [[1.02]]])
+        changed = replace(network, sources=(weak,), branches=(moving,))
+        first, second = problems_of(require_balanced_radial, changed)
+        assert "has an impedance" in first.message
+        assert '"T" changes from step to step' in second.message
 
     @pytest.mark.parametrize(("solver", "reason"), [("clarabell", "unknown"), ("SCIPY", "cones")])
     def test_a_solver_that_will_not_do(self, solver, reason):
@@ -165,15 +193,26 @@ class TestInfeasible:
 
 
 class TestStorage:
-    def test_a_full_battery_burns_no_energy_at_a_negative_price(self):
+    @pytest.mark.parametrize("mode", ["pq-opt", "full-opt"])
+    @pytest.mark.parametrize("method", ["ac", "socp"])
+    def test_a_full_battery_burns_no_energy_at_a_negative_price(self, method, mode):
         store = battery(efficiency=0.9, initial_kwh=10)
-        result = solved(one_transformer([0.5] * 4, price=-50.0, batteries=store), "pq-opt")
-        assert (result.status, result.summary["optimum"]) == ("optimal", "local")
-        assert any("only local" in warning for warning in result.summary["warnings"])
+        case = one_transformer([0.5] * 4, price=-50.0, batteries=store)
+        result = dlmc.solve(case.replace(prices={"reactive_ratio": 0}), mode, method)
+        assert_consistent(result)
+        assert result.status == "optimal"
         p_kw, stored_kwh = result.schedules["p_kw"], result.schedules["stored_kwh"]
         expected = 10 + np.cumsum(np.where(p_kw > 0, 0.9 * p_kw, p_kw / 0.9))
         np.testing.assert_allclose(stored_kwh, expected, atol=1e-6)
-        assert expected.max() < 10 + 1e-4
+        assert -1e-4 < expected.min() <= expected.max() < 10 + 1e-4
+        # At best it draws 5 kW twice, and gives 81% of that back in the other two steps.
+        assert p_kw.sum() == pytest.approx(10 - 8.1, abs=1e-4)
+
+    def test_fixing_directions_is_said_to_give_a_local_optimum(self):
+        store = battery(efficiency=0.9, initial_kwh=10)
+        summary = solved(one_transformer([0.5] * 4, price=-50.0, batteries=store), "pq-opt").summary
+        assert (summary["status"], summary["optimum"]) == ("optimal", "local")
+        assert any("only local" in warning for warning in summary["warnings"])
 
     def test_losses_and_wear_by_hand(self):
         store = battery(kw=20, efficiency=0.9, wear_per_mwh=4)

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from support.cases import NEW_YORK
 from support.results import EV_HEADER
-from support.studies import ZONE, dataset, run_study, write_street
+from support.studies import dataset, run_study, write_street
 
 ROLLING = 'horizon = "rolling"\ntables = ["schedules", "thermal", "substation"]\n'
 ALL_MODES = 'modes = ["bau", "tou", "full-opt"]\n'
@@ -18,7 +19,7 @@ BATTERY = (
 
 
 def drawn_kwh(schedules, device, since, until):
-    since, until = (pd.Timestamp(moment, tz=ZONE) for moment in (since, until))
+    since, until = (pd.Timestamp(moment, tz=NEW_YORK) for moment in (since, until))
     return schedules.query("device == @device and @since <= time < @until")["p_kw"].sum()
 
 

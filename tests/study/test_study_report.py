@@ -3,10 +3,11 @@
 import pytest
 
 import dlmc
+from dlmc._report.study_findings import ScenarioFindings
 from support.browser import chromium, figure, opened
 from support.report import cells
 from support.results import EV_HEADER, run
-from support.studies import write_street, write_study
+from support.studies import run_study, write_street, write_study
 
 ODD_NAME = "<img src=x onerror=alert(1)>"
 
@@ -29,6 +30,17 @@ def test_the_page_ranks_the_transformers_and_keeps_names_as_text(tmp_path):
         assert "scaled up from 2 days" in findings
         assert sum(figure(page, "parts-0")["data"][0]["y"]) == pytest.approx(saving)
         assert [row[0] for row in cells(page, "#failures")] == ["2025-07-03"] * 2
+
+
+def test_the_causes_add_up_to_the_saving_on_a_day_of_23_hours(tmp_path):
+    day = "2025-03-09"
+    write_street(tmp_path, first=day, days=1)
+    study = run_study(tmp_path, start=day, end=day)
+    causes = ScenarioFindings("base", study.summary, {"costs": study.costs}).saving_by_cause
+    assert causes.loc["full-opt"].sum() == pytest.approx(study.costs["yearly_saving"][1])
+    for load in (dlmc.load_result, dlmc.load_comparison):
+        with pytest.raises(dlmc.InputError, match="holds a study"):
+            load(study.folder)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pandas as pd
 from dlmc._case.devices.fleet import build_fleet
 from dlmc._core.errors import InputError
 from dlmc._core.horizon import Horizon
+from support.cases import NEW_YORK
 
-ZONE = "America/New_York"
 NAN = np.nan
 DEFAULTS = {
     "evs": dict.fromkeys(
@@ -24,12 +24,12 @@ DEFAULTS = {
 
 
 def horizon_of(start="2025-07-15", steps=24, step_minutes=60):
-    times = pd.date_range(start, periods=steps, freq=f"{step_minutes}min", tz=ZONE)
+    times = pd.date_range(start, periods=steps, freq=f"{step_minutes}min", tz=NEW_YORK)
     return Horizon(times, step_minutes)
 
 
 def _moment(text):
-    return dt.time.fromisoformat(text) if len(text) == 5 else pd.Timestamp(text, tz=ZONE)
+    return dt.time.fromisoformat(text) if len(text) == 5 else pd.Timestamp(text, tz=NEW_YORK)
 
 
 def _table(name, rows):

@@ -13,6 +13,7 @@ import pytest
 
 from dlmc._cli.main import main
 from dlmc._results.schema import MAY_BE_EMPTY, TABLES
+from support.cases import NEW_YORK
 
 COMMAND = [sys.executable, "-m", "dlmc"]
 COMPONENTS = ["substation", "real_losses", "reactive_losses", "voltage", "ampacity", "degradation"]
@@ -43,22 +44,29 @@ calcvoltagebases
 """
 
 
-def write_case(folder, *, day="2025-07-15", settings="", dss=None, **tables):
-    """A street with two transformers. Tables are CSV text; None leaves one out."""
-    start = pd.Timestamp(day, tz="America/New_York")
-    times = pd.date_range(start, start + pd.DateOffset(days=1), freq="h", inclusive="left")
+def hourly_files(first, days=1, *, drift=0, with_reactive=True):
+    """Prices and weather as CSV text. With a `drift` of 1, each day is dearer and warmer."""
+    start = pd.Timestamp(first, tz=NEW_YORK)
+    times = pd.date_range(start, start + pd.DateOffset(days=days), freq="h", inclusive="left")
     hour = times.hour.to_numpy()
-    stamps = [time.isoformat() for time in times]
-    price = 35 - 15 * np.cos((hour - 3.3) * np.pi / 12)
+    day = drift * (times.tz_localize(None) - pd.Timestamp(first)).days.to_numpy()
+    price = 35 + 2 * day - 15 * np.cos((hour - 3.3) * np.pi / 12)
     sun = np.maximum(0, 1 - abs(hour - 12) / 6)
+    reactive = {"price_per_mvarh": price / 10} if with_reactive else {}
     series = {
-        "prices": {"price_per_mwh": price, "price_per_mvarh": price / 10},
-        "weather": {"ambient_c": 22 + 8 * sun, "irradiance_pu": sun},
+        "prices": {"price_per_mwh": price, **reactive},
+        "weather": {"ambient_c": 22 + day / 2 + 8 * sun, "irradiance_pu": sun},
     }
-    files = {
+    stamps = [time.isoformat() for time in times]
+    return {
         name: pd.DataFrame({"time": stamps, **columns}).to_csv(index=False, lineterminator="\n")
         for name, columns in series.items()
     }
+
+
+def write_case(folder, *, day="2025-07-15", settings="", dss=None, **tables):
+    """A street with two transformers. Tables are CSV text; None leaves one out."""
+    files = hourly_files(day)
     folder.mkdir(parents=True, exist_ok=True)
     if dss is None:
         files |= STREET
@@ -70,7 +78,7 @@ def write_case(folder, *, day="2025-07-15", settings="", dss=None, **tables):
         if text is not None:
             (folder / f"{name}.csv").write_text(text, encoding="utf-8")
     (folder / "case.toml").write_text(
-        f'format = 1\nname = "street"\n[time]\nstart = "{day}"\ntimezone = "America/New_York"\n'
+        f'format = 1\nname = "street"\n[time]\nstart = "{day}"\ntimezone = "{NEW_YORK}"\n'
         f"[network]\n{network}\n{settings}"
     )
     return folder

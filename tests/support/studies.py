@@ -1,31 +1,16 @@
 """A small street with two weeks of data, and study files for it."""
 
-import numpy as np
 import pandas as pd
 
 import dlmc
-from support.results import write_case
+from support.results import hourly_files, write_case
 
-ZONE = "America/New_York"
 FEEDER = '[[feeders]]\ncase = "street"\n'
 
 
 def write_street(folder, *, first="2025-07-01", days=14, alike=False, settings="", **tables):
     """Each day is dearer and warmer than the one before, unless they are to be `alike`."""
-    start = pd.Timestamp(first, tz=ZONE)
-    times = pd.date_range(start, start + pd.DateOffset(days=days), freq="h", inclusive="left")
-    hour = times.hour.to_numpy()
-    day = 0 if alike else (times.tz_localize(None) - pd.Timestamp(first)).days.to_numpy()
-    sun = np.maximum(0, 1 - abs(hour - 12) / 6)
-    series = {
-        "prices": {"price_per_mwh": 35 + 2 * day - 15 * np.cos((hour - 3.3) * np.pi / 12)},
-        "weather": {"ambient_c": 22 + day / 2 + 8 * sun, "irradiance_pu": sun},
-    }
-    stamps = [time.isoformat() for time in times]
-    files = {
-        name: pd.DataFrame({"time": stamps, **columns}).to_csv(index=False, lineterminator="\n")
-        for name, columns in series.items()
-    }
+    files = hourly_files(first, days, drift=0 if alike else 1, with_reactive=False)
     return write_case(folder / "street", day=first, settings=settings, **files | tables)
 
 

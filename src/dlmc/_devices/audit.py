@@ -33,6 +33,13 @@ def wear_cost(capabilities: Capabilities, schedule: ComplexArray) -> float:
     return float(wear_costs(capabilities, schedule).sum())
 
 
+def stored_gain_mwh(capabilities: Capabilities, schedule: ComplexArray) -> FloatArray:
+    """(slots,) What each slot puts into its device's store, after the losses either way."""
+    c, p_mw, device = capabilities, schedule.real, capabilities.slot_device
+    factor = np.where(p_mw > 0, c.charge_efficiency[device], 1 / c.discharge_efficiency[device])
+    return c.step_h * factor * p_mw
+
+
 def stored_mwh(fleet: Fleet, schedule: ComplexArray) -> FloatArray:
     """(slots,) The energy held after each slot; NaN for PV.
 
@@ -56,12 +63,8 @@ def breaches(fleet: Fleet, schedule: ComplexArray) -> list[Breach]:
 
 
 def _levels(capabilities: Capabilities, schedule: ComplexArray) -> _Levels:
-    c, p_mw = capabilities, schedule.real
-    slot_device, device = c.slot_device, c.segment_device
-    factor = np.where(
-        p_mw > 0, c.charge_efficiency[slot_device], 1 / c.discharge_efficiency[slot_device]
-    )
-    gained = np.concatenate(([0.0], np.cumsum(c.step_h * factor * p_mw)))
+    c, device = capabilities, capabilities.segment_device
+    gained = np.concatenate(([0.0], np.cumsum(stored_gain_mwh(c, schedule))))
     index = np.arange(len(device))
     leads = index == c.segment_start[device]
     first_slot = np.where(leads, c.slot_start[device], c.segment_end[index - 1])

@@ -61,7 +61,7 @@ class Fleet:
     steps: int
     names: tuple[str, ...]
     kinds: tuple[str, ...]
-    """`ev`, `pv` or `battery`."""
+    """`ev`, `pv` or `battery`, or what an agent calls a device of its own."""
     capabilities: Capabilities
     slot_site: IntArray
     """(slots,) Index into `sites`."""

@@ -46,6 +46,7 @@ DEVICES = {
     "ev": Look("EVs", "#7b68b5"),
     "pv": Look("PV", "#ecc731"),
     "battery": Look("Batteries", "#117733"),
+    "other": Look("Other devices", "#6699cc"),
 }
 MODES = {
     "no-devices": Look("No devices", "#8a94a1", "dot"),

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -18,6 +18,17 @@ from dlmc._results.sources import Solved, Stored
 SUMMARY_FILE = "summary.json"
 RESULT_FILES = (SUMMARY_FILE, *(f"{name}.csv" for name in TABLES))
 
+Kind: TypeAlias = Literal["result", "comparison", "hosting", "study"]
+
+# The key that only this kind's summary has.
+_MARKS: dict[Kind, str] = {"comparison": "modes", "hosting": "hosting", "study": "scenarios"}
+# What messages call each kind, and how it is opened.
+_KINDS: dict[Kind, tuple[str, str]] = {
+    "result": ("one result", "Open it with dlmc.load_result."),
+    "comparison": ("a comparison", "Name one of its modes, such as {full_opt}."),
+    "hosting": ("hosting capacities", "Its table is hosting.csv."),
+    "study": ("a study", "Its tables are costs.csv and the files beside that."),
+}
 _SUMMARY_TYPES: dict[str, type | tuple[type, ...]] = {
     **dict.fromkeys(("name", "status", "message", "mode", "method", "currency", "timezone"), str),
     **dict.fromkeys(("loss_of_life_h", "substation_kwh", "losses_kwh"), (int, float)),
@@ -38,19 +49,7 @@ def write_summary(summary: dict[str, Any], folder: Path) -> None:
 
 
 def read_result(folder: Path) -> Stored:
-    summary = read_summary(folder)
-    if "modes" in summary:
-        raise InputError(
-            InputProblem(
-                "holds a comparison, not one result.",
-                f"Name one of its modes, such as {folder / 'full-opt'}.",
-                file=str(folder),
-            )
-        )
-    if "hosting" in summary:
-        remedy = "Read its hosting.csv, or name a folder that dlmc solve wrote."
-        message = "holds hosting capacities, not a result."
-        raise InputError(InputProblem(message, remedy, file=str(folder)))
+    summary = read_summary_of("result", folder)
     with reading(folder / SUMMARY_FILE):
         for key, kind in _SUMMARY_TYPES.items():
             if not isinstance(summary.get(key), kind):
@@ -73,8 +72,24 @@ def read_modes(folder: Path, summary: dict[str, Any]) -> dict[str, Stored]:
     return {path.name: read_result(path) for path in solved}
 
 
+def kind_of(summary: dict[str, Any]) -> Kind:
+    return next((kind for kind, mark in _MARKS.items() if mark in summary), "result")
+
+
+def read_summary_of(wanted: Kind, folder: Path) -> dict[str, Any]:
+    """Raises InputError if the folder holds another kind of output."""
+    summary = read_summary(folder)
+    if (found := kind_of(summary)) != wanted:
+        held, remedy = _KINDS[found]
+        message = f"holds {held}, not {_KINDS[wanted][0]}."
+        raise InputError(
+            InputProblem(message, remedy.format(full_opt=folder / "full-opt"), file=str(folder))
+        )
+    return summary
+
+
 def read_summary(folder: Path) -> dict[str, Any]:
-    """The summary of a result or a comparison, in a format that this release knows."""
+    """The summary of any output folder, in a format that this release knows."""
     file = folder / SUMMARY_FILE
     if not file.is_file():
         raise InputError(

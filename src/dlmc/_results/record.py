@@ -95,3 +95,8 @@ class Record:
     def feeder_transformers(self) -> pd.DataFrame:
         """Each transformer's thermal data, and the life that it loses over the horizon."""
         return self._source.table("feeder_transformers")
+
+
+def source_of(record: Record) -> Solved | Stored:
+    """What stands behind a record. It is a function so that it is no part of the public class."""
+    return record._source

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dlmc._api.case import Case, to_problem
+from dlmc._case.schema.table_fields import DEVICE_TABLES
 from dlmc._core.arrays import IntArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._devices.fleet import Fleet
@@ -90,7 +91,7 @@ def addition_to(case: Case, kind: str, columns: Mapping[str, object]) -> Additio
         prefix = f"new-{prefix}"
     row = _rows(kind, prefix, [case.feeder.buses.names[0]], columns)
     try:
-        alone = case.replace(**{"evs": None, "pvs": None, "batteries": None, f"{kind}s": row})
+        alone = case.replace(**{spec.name: None for spec in DEVICE_TABLES} | {f"{kind}s": row})
     except InputError as error:
         raise InputError(_of_the_device(problem, kind) for problem in error.problems) from None
     fleet = to_problem(alone).fleet

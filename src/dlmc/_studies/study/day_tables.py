@@ -53,7 +53,7 @@ def _day_row(day: SolvedDay) -> pd.DataFrame:
     problem, solution, physics = run.problem, run.solution, run.physics
     can, step_h = problem.fleet.capabilities, problem.step_h
     price, supply_mva = problem.price[:steps], physics.substation_mva[:steps]
-    life_h = physics.aging_factor[:, :steps].sum(axis=1) * step_h
+    life_h = day.loss_of_life_h
     costs = (
         price.real @ supply_mva.real * step_h,
         price.imag @ supply_mva.imag * step_h,
@@ -89,7 +89,7 @@ def _transformers(day: SolvedDay) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "transformer": run.transformer_names,
-            "loss_of_life_h": physics.aging_factor[:, :steps].sum(axis=1) * run.problem.step_h,
+            "loss_of_life_h": day.loss_of_life_h,
             "peak_hot_spot_c": physics.hot_spot_c[:, :steps].max(axis=1),
             "peak_loading_pu": physics.loading_pu[units.branch, :steps].max(axis=1),
         }

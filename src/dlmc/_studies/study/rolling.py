@@ -11,6 +11,7 @@ from dlmc._case.assembly import Assembly
 from dlmc._case.findings import Findings
 from dlmc._core.arrays import KW_PER_MW, ComplexArray
 from dlmc._core.errors import InputError
+from dlmc._devices.audit import stored_gain_mwh
 from dlmc._devices.fleet import Fleet
 from dlmc._problem.model import Problem
 from dlmc._studies.study.carried import Carried
@@ -140,7 +141,5 @@ def _started(problem: Problem, batteries_kwh: dict[str, float], carried: Carried
 def _gained_kwh(fleet: Fleet, schedule: ComplexArray, steps: int) -> dict[str, float]:
     """What the first steps put into each device's store."""
     can = fleet.capabilities
-    p_mw, device = np.where(can.step < steps, schedule.real, 0), can.slot_device
-    factor = np.where(p_mw > 0, can.charge_efficiency[device], 1 / can.discharge_efficiency[device])
-    gained_kwh = can.sum_by_device(p_mw * factor) * can.step_h * KW_PER_MW
+    gained_kwh = can.sum_by_device(stored_gain_mwh(can, schedule) * (can.step < steps)) * KW_PER_MW
     return dict(zip(fleet.names, gained_kwh.tolist(), strict=True))

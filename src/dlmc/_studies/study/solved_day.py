@@ -28,7 +28,9 @@ class SolvedDay:
     def loss_of_life_h(self) -> FloatArray:
         """(units,) In the day itself."""
         run = self.solved.run
-        return np.asarray(run.physics.aging_factor[:, : self.steps].sum(axis=1) * run.problem.step_h)
+        return np.asarray(
+            run.physics.aging_factor[:, : self.steps].sum(axis=1) * run.problem.step_h
+        )
 
 
 def solve_assembly(variant: Variant, assembly: Assembly, mode: str) -> Solved:

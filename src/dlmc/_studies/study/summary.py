@@ -81,7 +81,9 @@ def _joined(by_key: Mapping[Key, Mapping[str, pd.DataFrame]]) -> dict[str, pd.Da
     return joined
 
 
-def _verdict(settings: StudySettings, planned: int, compared: int, infeasible: int) -> tuple[str, str]:
+def _verdict(
+    settings: StudySettings, planned: int, compared: int, infeasible: int
+) -> tuple[str, str]:
     messages = []
     if compared < planned:
         messages.append(

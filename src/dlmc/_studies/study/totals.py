@@ -1,6 +1,5 @@
 """Sums up the days of one variant. Only those that every mode solved are counted."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -8,20 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dlmc._core.arrays import KW_PER_MW
-from dlmc._results.study_tables import COSTS
+from dlmc._results.study_tables import COSTS, HOURS_PER_YEAR
+from dlmc._studies.modes import ranked
 from dlmc._studies.study.day_tables import BUS_PRICES, DAYS, SOLVED, TRANSFORMERS
 from dlmc._studies.study.running_totals import AgingTotals, PriceTotals, WarningTotals
 from dlmc._studies.study.store import Rows, Store
 from dlmc._studies.study.variant import Variant
 
-HOURS_PER_YEAR = 8760
-_LEAST_MANAGED_FIRST = ("bau", "tou", "pq-opt", "full-opt")
 _SUMMED = ["hours", *COSTS, "total", "stored_gain_kwh", "loss_of_life_h"]
-
-
-def ranked(modes: Sequence[str]) -> list[str]:
-    """Savings are measured from the first."""
-    return [mode for mode in _LEAST_MANAGED_FIRST if mode in modes]
 
 
 @dataclass
