@@ -1,7 +1,13 @@
-import pytest
+import os
 
-import dlmc
-from support.results import write_case, write_unbalanced_case
+# Set before NumPy loads: with BLAS threads, parallel test workers only get in each other's way.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+
+import dlmc  # noqa: E402
+from support.results import write_case, write_unbalanced_case  # noqa: E402
 
 
 @pytest.fixture(scope="session")
