@@ -1,8 +1,10 @@
-"""Memory and start-up time, each in a process of its own. Memory needs Linux."""
+"""Memory and start-up time. The resident peak is measured as Linux reports it."""
 
+import resource
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import pandas as pd
@@ -29,29 +31,25 @@ def copies_of(case: dlmc.Case, count: int) -> dlmc.Case:
     return case.replace(**{name: copied(getattr(case, name)) for name in tables})
 
 
-def memory_mb(case: Path, copies: int = 1) -> tuple[float, float]:
-    """The peak of a process that solves the case, and how much of it the solve added."""
-    command = [sys.executable, __file__, str(case), str(copies)]
-    peak, added = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
-    return float(peak), float(added)
+def added_mb(case: dlmc.Case) -> float:
+    """The most that a solve with its price tables allocates at once, kernels included."""
+    dlmc.solve(dlmc.example())
+    tracemalloc.start()
+    _solve(case)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
 
 
-def _status_mb(key: str) -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(float(line.split()[1]) / 1024 for line in lines if line.startswith(key))
+def peak_mb(case: Path) -> float:
+    """The resident peak of a process that loads and solves the case."""
+    done = subprocess.run([sys.executable, __file__, str(case)], check=True, capture_output=True)
+    return float(done.stdout)
 
 
-def _print_memory(path: str, copies: int) -> None:
-    case = dlmc.load_case(path)
-    case = case if copies == 1 else copies_of(case, copies)
-    dlmc.solve(dlmc.example()).p_dlmc  # noqa: B018  (loads the kernels)
-    loading_peak = _status_mb("VmHWM")
-    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before = _status_mb("VmRSS")
+def _solve(case: dlmc.Case) -> object:
     result = dlmc.solve(case)
-    _ = result.p_dlmc, result.q_dlmc
-    peak = _status_mb("VmHWM")
-    print(max(peak, loading_peak), peak - before)
+    return result.p_dlmc, result.q_dlmc
 
 
 def start_up_seconds() -> tuple[float, float]:
@@ -67,4 +65,5 @@ def start_up_seconds() -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    _print_memory(sys.argv[1], int(sys.argv[2]))
+    _solve(dlmc.load_case(sys.argv[1]))
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)

@@ -72,9 +72,9 @@ def scaling() -> Iterator[Row]:
     dense = dlmc.load_case(CASES / "dense")
     many, one = (speed.solve_seconds(case) for case in (footprint.copies_of(dense, 10), dense))
     yield Row("Ten times `dense`: time", _against(many, one), many / one, 15)
-    many, one = (footprint.memory_mb(CASES / "dense", copies)[1] for copies in (10, 1))
+    many, one = (footprint.added_mb(footprint.copies_of(dense, count)) for count in (10, 1))
     yield Row("Ten times `dense`: added memory", _against(many, one, "MB"), many / one, 12)
-    peak_mb = footprint.memory_mb(CASES / "ieee8500")[0]
+    peak_mb = footprint.peak_mb(CASES / "ieee8500")
     yield Row("`ieee8500`: peak memory in GB", f"{peak_mb:.0f} MB", peak_mb / 1024, 2)
     found = devices.measure()
     measured = _against(found["seconds_10000"], found["seconds_1000"])
@@ -87,7 +87,32 @@ def start_up() -> Iterator[Row]:
     yield Row(what, _against(ours, imports), ours / imports, 3)
 
 
-PARTS = {part.__name__: part for part in (clarabel, opendss, scaling, start_up)}
+def pages() -> Iterator[Row]:
+    found = report.measure(CASES / "ieee8500")
+    megabytes = found["megabytes"]
+    yield Row("`ieee8500`: report size in MB", f"{megabytes:.3g} MB", megabytes, 15)
+    measured = _against(found["report_seconds"], found["csv_seconds"])
+    yield Row("`ieee8500`: writing the report, against the CSV files", measured, found["ratio"], 1)
+
+
+def searches() -> Iterator[Row]:
+    found = hosting.measure()
+    measured = _against(found["search_seconds"], found["cold_seconds"])
+    what = "Hosting at 110 transformers in `full-opt`, against the same solves cold"
+    yield Row(what, measured, found["ratio"], 0.5)
+    yield Row("The same at one transformer", "", found["ratio_at_one_bus"], 0.5)
+
+
+def workers() -> Iterator[Row]:
+    found = study.measure()
+    measured = _against(found["seconds_two_workers"], found["seconds_one_worker"])
+    yield Row("A study: times faster on two workers", measured, found["speedup"], 1.6, True)
+    measured = _against(found["peak_mb"], found["peak_mb_tenth_of_the_days"], "MB")
+    yield Row("A study: memory for ten times the days", measured, found["memory_ratio"], 1.1)
+
+
+_ALL = clarabel, opendss, scaling, start_up, pages, searches, workers
+PARTS = {part.__name__: part for part in _ALL}
 
 
 def main() -> int:

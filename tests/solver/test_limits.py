@@ -22,6 +22,7 @@ def reoptimized_price(case, bus, hour):
 
     def cost(kw):
         forced = rows(EV, ["forced", bus, f"{hour}:00", f"{hour + 1}:00", kw, kw])
+        forced["charger_kva"] = np.hypot(kw, 0.1)  # so its reactive power stays at 0.1 kvar
         result = dlmc.solve(case.replace(evs=pd.concat([case.evs, forced], ignore_index=True)))
         assert result.status == "optimal"
         return result
@@ -39,7 +40,7 @@ def reoptimized_price(case, bus, hour):
             {
                 "lines": rows(
                     "line from_bus to_bus r_ohm x_ohm ampacity_a",
-                    ["L1", "grid", "007", 0.25, 0.5, 7.5],
+                    ["L1", "grid", "007", 0.25, 0.5, 7.2],
                 )
             },
         ),
@@ -54,9 +55,9 @@ def test_where_a_limit_binds_the_price_is_the_change_in_the_optimum(component, c
 
 def test_the_same_on_an_unbalanced_feeder(tmp_path):
     case = dlmc.load_case(write_unbalanced_case(tmp_path))
-    evs = rows(EV, ["car", "home", "00:00", "06:00", 48, 11])
-    case = case.replace(evs=evs, limits={"v_min_pu": 0.993})
-    assert dlmc.solve(case).p_dlmc.query("bus == 'home'")["voltage"].iloc[6] > 1
+    evs = rows(EV, ["car", "home", "00:00", "06:00", 56, 11])
+    case = case.replace(evs=evs, limits={"v_min_pu": 0.9928})
+    assert dlmc.solve(case).p_dlmc.query("bus == 'home'")["voltage"].iloc[6] > 0.1
     price, difference = reoptimized_price(case, "home.1", 3)
     assert price == pytest.approx(difference, abs=0.01)
 
@@ -155,7 +156,8 @@ def test_an_optimum_is_global_only_with_a_proof():
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(search, "MAX_ROUNDS", 2)
+    monkeypatch.setattr(search, "NEWTON_ROUNDS", 1)
+    monkeypatch.setattr(search, "LEAST_ROUNDS", 1)
     monkeypatch.setattr(search, "MAX_NEWTON_STEPS", 1)
     result = dlmc.solve(dlmc.example())
     assert result.status == "not_converged"

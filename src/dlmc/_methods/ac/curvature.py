@@ -8,7 +8,7 @@ import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._grid.ports import magnitudes
-from dlmc._methods.ac.objective import Point
+from dlmc._methods.ac.objective import Objective, Point
 
 # Where prices or impedances vanish, these shares of a typical price keep the steps finite.
 LEAST_LOSS_PRICE = 0.02
@@ -22,15 +22,10 @@ def direct_change(point: Point, site_mva: ComplexArray) -> ComplexArray:
     return change
 
 
-def loss_price_change(point: Point, drop: ComplexArray) -> FloatArray:
-    """(sites, steps) The rise in marginal losses, 2 (c_P R + c_Q X) times a withdrawal."""
-    objective = point.objective
-    price = objective.system.problem.price
-    least = LEAST_LOSS_PRICE * objective.price_scale
-    real = np.maximum(np.abs(price.real), least) * np.abs(drop.real)
-    reactive = np.maximum(np.abs(price.imag), least) * np.abs(drop.imag)
-    rise: FloatArray = 2 * (real + reactive) + LEAST_PRICE_CHANGE * objective.price_scale
-    return rise
+def loss_price(objective: Objective) -> ComplexArray:
+    """(steps,) conj(price) with both parts positive, so that Re(it · Z) is c_P R + c_Q X."""
+    price, least = objective.system.problem.price, LEAST_LOSS_PRICE * objective.price_scale
+    return np.maximum(np.abs(price.real), least) - 1j * np.maximum(np.abs(price.imag), least)
 
 
 def proximal_weights(point: Point, limit_curvature: FloatArray | None) -> FloatArray:
@@ -40,9 +35,17 @@ def proximal_weights(point: Point, limit_curvature: FloatArray | None) -> FloatA
     """
     objective, flow = point.objective, point.flow
     system, grid = objective.system, flow.grid
-    change = direct_change(point, objective.site_size_mva)
+    injection = flow.site_injection(objective.site_size_mva)
+    change = injection.copy()
+    grid.factors.solve(change)
 
-    force = grid.zero_state()
+    # Losses bend by κ Z + conj(κ) Zᴴ. The solve below supplies the Zᴴ.
+    kappa = loss_price(objective)
+    force = kappa.conj() * injection
+    if flow.ports.loads.law is not None:  # loads bend with their voltage, most at their corners
+        across = flow.ports.voltage.matrix
+        bend = magnitudes(flow.ports.power_mva(flow.rated_mva, flow.port_voltage, 3)[2])
+        across.add_adjoint(np.abs(kappa) * bend * across.times(change), force)
     if point.degradation is not None:
         moved = system.windings.matrix.times(change)
         size, reach = magnitudes(point.windings), magnitudes(moved)
@@ -54,8 +57,8 @@ def proximal_weights(point: Point, limit_curvature: FloatArray | None) -> FloatA
     grid.factors.solve_adjoint(force)
 
     # An adjoint turns into prices just as a change of state turns into voltage drops.
-    rise = magnitudes(point.voltage_drop(force))
-    rise += loss_price_change(point, point.voltage_drop(change))
+    rise = magnitudes(point.voltage_drop(force + kappa * change))
+    rise += LEAST_PRICE_CHANGE * objective.price_scale
     weights: FloatArray = rise.reshape(-1)[objective.slot_place] / objective.slot_size_mva
     return weights
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._core.compiling import kernel
 from dlmc._grid.flow import Adjoint, CollapseError
 from dlmc._methods.ac.curvature import proximal_weights
@@ -23,6 +23,8 @@ ROUNDS_PER_PROBE = 5
 ROUNDS_PER_MULTIPLIER_UPDATE = 10
 # A step is taken back when it meets this many times the curvature that it assumed.
 OVERSHOOT = 1.5
+# Its sites' weights are then raised, by at most this factor, and each probe lowers them by it.
+MOST_RAISE = 8.0
 # As shares of a typical price, and of what all devices at full size would pay at that price.
 SETTLED_RESIDUAL = 2e-4
 SETTLED_SLACKNESS = 5e-6
@@ -51,13 +53,14 @@ class PriceLoop:
         """The largest price error that would explain a device's last move, per MWh."""
         self._adjoint: Adjoint | None = None
         self._price = self._prices_at(self.point)
-        self._caution = 1.0
-        self._probed = proximal_weights(self.point, None)
+        self._caution = np.ones(self.point.flow.ports.site_count)
+        self._site = self.objective.slot_place // self.point.flow.grid.steps
+        self._weight = self._probed = proximal_weights(self.point, None)
         self._run = 0
 
     @property
     def signal(self) -> Signal:
-        return Signal(self._price, self.point.schedule, self._caution * self._probed)
+        return Signal(self._price, self.point.schedule, self._weight)
 
     @property
     def is_settled(self) -> bool:
@@ -81,12 +84,16 @@ class PriceLoop:
         try:
             point = self.objective.at(ahead, self.point, SWEEP_SLACK)
         except CollapseError:
-            self._take_back(4.0)
+            self._take_back(np.full(len(self._caution), 4.0))
             return
         new_price = self._prices_at(point)
-        met = _curvature_met(ahead, anchor, new_price, price, weight)
-        if not met <= OVERSHOOT:
-            self._take_back(met if met < 8 else 8.0)
+        met, assumed = _curvatures(
+            ahead, anchor, new_price, price, weight, self._site, len(self._caution)
+        )
+        overshoot = met.sum() / (assumed.sum() + 1e-20)
+        if not overshoot <= OVERSHOOT:
+            # Aging is exponential, so often a few sites alone are to blame.
+            self._take_back(np.where(met <= assumed, 1.0, np.fmin(2 * met / assumed, MOST_RAISE)))
             return
 
         self.schedule, self.point, self._price, self.residual = answer, point, new_price, residual
@@ -96,7 +103,7 @@ class PriceLoop:
             penalty.update(point)
             self._price = self._prices_at(point)
             self._probe()
-        elif self.rounds % ROUNDS_PER_PROBE == 0 or met > 1:
+        elif self.rounds % ROUNDS_PER_PROBE == 0 or overshoot > 1:
             self._probe()
 
     def settled_point(self) -> Point:
@@ -112,11 +119,13 @@ class PriceLoop:
 
     def _probe(self) -> None:
         weights = proximal_weights(self.point, self.penalty.curvature)
-        self._probed = np.maximum(weights, self._probed / 4)
-        self._caution = max(1.0, self._caution / 2)
+        self._probed = np.maximum(weights, self._probed / 4)  # a sudden fall invites overshoot
+        self._caution = np.maximum(self._caution / MOST_RAISE, 1.0)
+        self._weight = self._caution[self._site] * self._probed
 
-    def _take_back(self, factor: float) -> None:
-        self._caution = min(self._caution * max(factor, 2.0), 1e12)
+    def _take_back(self, factors: FloatArray) -> None:
+        self._caution = np.minimum(self._caution * factors, 1e12)
+        self._weight = self._caution[self._site] * self._probed
         self._run = 0
         self._adjoint = None
         self._price = self._prices_at(self.point)
@@ -143,17 +152,19 @@ def _progress(
 
 
 @kernel
-def _curvature_met(
+def _curvatures(
     new: ComplexArray,
     old: ComplexArray,
     new_price: ComplexArray,
     old_price: ComplexArray,
     weight: FloatArray,
-) -> float:
-    """The curvature between two points, over the one that the weights assume."""
-    met, assumed = 0.0, 1e-18
+    site: IntArray,
+    sites: int,
+) -> tuple[FloatArray, FloatArray]:
+    """By site: the curvature met between two points, and the one that the weights assume."""
+    met, assumed = np.zeros(sites), np.full(sites, 1e-20)
     for slot in range(len(new)):
         move, rise = new[slot] - old[slot], new_price[slot] - old_price[slot]
-        met += move.real * rise.real + move.imag * rise.imag
-        assumed += weight[slot] * (move.real**2 + move.imag**2)
-    return met / assumed
+        met[site[slot]] += move.real * rise.real + move.imag * rise.imag
+        assumed[site[slot]] += weight[slot] * (move.real**2 + move.imag**2)
+    return met, assumed

@@ -15,10 +15,12 @@ from dlmc._methods.ac.objective import Objective, Point
 from dlmc._methods.solution import Progress
 from dlmc._pricing.limits import LimitSet
 
-# Newton's method takes over after this many rounds, or sooner where limits have a price: the loop
-# finds their cost well, but their prices only slowly.
-MAX_ROUNDS = 200
-ROUNDS_WITH_LIMITS = 40
+# Newton's method costs about as much as this many rounds. It takes over when the loop has that
+# many more to go, or has had twice as many.
+NEWTON_ROUNDS = 120
+ROUNDS_PER_FORECAST = 20
+# Where limits have a price it always does: the loop finds their cost well, their prices slowly.
+LEAST_ROUNDS = 40
 MAX_NEWTON_STEPS = 400
 # The barrier parameter that each try of Newton's method starts from, over a typical price.
 FIRST_MUS = (0.05, 1.0, 0.002, 20.0)
@@ -58,6 +60,7 @@ class Search:
         loop = PriceLoop(start, limits, cap)
         energy_value = np.zeros(len(self._can.segment_end))
         enough = SETTLED_RESIDUAL * self._objective.price_scale
+        residuals = [np.inf]
         while True:
             answer = np.empty_like(loop.schedule)
             respond(self._can, *loop.signal, energy_value, answer)
@@ -66,7 +69,8 @@ class Search:
             if loop.rounds % 10 == 0:
                 self._progress(f"Round {loop.rounds}: prices move by {loop.residual:.2g} per MWh")
             is_congested = loop.penalty.is_priced
-            is_over = loop.rounds >= (ROUNDS_WITH_LIMITS if is_congested else MAX_ROUNDS)
+            residuals.append(min(residuals[-1], loop.residual))
+            is_over = loop.rounds >= LEAST_ROUNDS and (is_congested or _is_slow(residuals, enough))
             if is_over or loop.residual < enough:
                 multipliers = loop.penalty.prices.copy() if is_congested else None
                 candidate = Candidate(loop.settled_point(), limits, multipliers, cap)
@@ -107,6 +111,15 @@ class Search:
             return start, np.zeros(len(can.step), np.bool_)
         candidate = Candidate(point, start.limits, multipliers, start.cap)
         return candidate, method.devices.wasting()
+
+
+def _is_slow(residuals: list[float], enough: float) -> bool:
+    """Whether the loop, at its recent pace, is worse than Newton's method."""
+    if len(residuals) % ROUNDS_PER_FORECAST != 1:
+        return False
+    pace = residuals[-1] / residuals[-1 - ROUNDS_PER_FORECAST]
+    forecast = residuals[-1] * pace ** (NEWTON_ROUNDS / ROUNDS_PER_FORECAST)
+    return not forecast <= enough or len(residuals) > 2 * NEWTON_ROUNDS
 
 
 def _onto_bounds(can: Capabilities, inside: Candidate) -> ComplexArray:

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._grid.ports import magnitudes
-from dlmc._methods.ac.curvature import direct_change, loss_price_change
+from dlmc._methods.ac.curvature import LEAST_PRICE_CHANGE, direct_change, loss_price
 from dlmc._methods.ac.newton.barrier import total_by
 from dlmc._methods.ac.newton.devices import Compliance, Devices
 from dlmc._methods.ac.newton.links import Links
@@ -31,7 +31,9 @@ class LocalModel:
     def __init__(self, point: Point) -> None:
         system = point.objective.system
         self.unit = _nearest_unit(system)
-        self.loss_curvature = loss_price_change(point, _own_impedance(point))
+        impedance, price = _own_impedance(point), loss_price(point.objective)
+        losses = np.abs(price.real * impedance.real) + np.abs(price.imag * impedance.imag)
+        self.loss_curvature = 2 * losses + LEAST_PRICE_CHANGE * point.objective.price_scale
 
     def curvature(self, point: Point, site_price: ComplexArray) -> FloatArray:
         """(sites, steps) Per MWh per MW."""
@@ -41,7 +43,7 @@ class LocalModel:
         )
         losses = self.loss_curvature * np.maximum(magnitudes(site_price) / usual, 1.0)
         if point.degradation is None:
-            return losses
+            return np.asarray(losses)
         heating = point.objective.system.heating
         slope = np.add.reduceat(point.degradation.loading_slope, heating.winding_start[:-1])
         aging = 2 * slope / heating.step_h / (heating.units.kva[:, None] / 1000) ** 2
