@@ -103,7 +103,8 @@ def test_one_fault_gives_one_problem(tmp_path, changes, place):
         ('[network]\nload_profile = "homes"', ['no profile "homes"']),
         ('[files]\nprice = "prices.csv"', ['"prices"']),
         ("time = 3", ["not a section"]),
-        ("format = 2\n[future]\nkey = 1", ["format 2", "newer", "pip install"]),
+        ("format = 2\n[future]\nkey = 1", ["format 2", "newer", "Upgrade"]),
+        ("[limits]\n[limits]", ["twice", "first heading"]),
     ],
 )
 def test_a_bad_setting(tmp_path, toml, words):
@@ -146,8 +147,8 @@ def test_what_is_not_a_case(tmp_path):
 
 
 def test_bad_arguments_from_python():
-    problems = problems_of(small_case, ev=rows("ev"), pvs="pvs.csv", network={"file": "a.dss"})
-    assert all(word in "".join(map(str, problems)) for word in ('"evs"', "DataFrame", "load_case"))
+    problems = problems_of(small_case, ev=rows("ev"), pvs=[], network={"file": "a.dss"})
+    assert all(word in "".join(map(str, problems)) for word in ('"evs"', "DataFrame", "a.dss"))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import dlmc
 from dlmc._case.devices.scatter import scatter_evs, scatter_pvs
-from dlmc._cli.main import app
+from dlmc._cli.app import app
 from support.cases import problems_of, warned
 
 FEEDER = """

@@ -9,12 +9,13 @@ import pandas as pd
 
 from dlmc._case.assembly import Assembly, assemble
 from dlmc._case.findings import Findings
-from dlmc._case.inputs import blank_inputs, carried_zone, changed
+from dlmc._case.inputs import blank_inputs, carried_zone
 from dlmc._case.schema.settings import Settings
 from dlmc._core.horizon import Horizon
 from dlmc._core.names import counted
 from dlmc._network.feeder import Feeder
 from dlmc._problem.model import Problem
+from dlmc._readers.case_arguments import read_arguments
 from dlmc._readers.case_file import open_inputs
 from dlmc._readers.example_series import EXAMPLE_FOLDER
 
@@ -27,9 +28,10 @@ class Case:
         Case(buses=..., lines=..., loads=..., prices=..., evs=...,
              time={"start": "2025-07-15"}, network={"source_bus": "source"})
 
-    Tables are DataFrames with the columns of the files, and sections are dicts. `prices` is
-    either the table, or the section with the table under the key "table". `feeder` takes another
-    case's `feeder` in place of the network's tables. Raises InputError with every problem found.
+    Tables are DataFrames with the columns of the files, or paths, and sections are dicts. `prices`
+    is either the table, or the section with the table under the key "table". In place of the
+    network's tables, give `network={"file": path}`, or as `feeder` a pandapower net or another
+    case's `feeder`. Raises InputError with every problem found.
 
     Each table is an attribute that gives a copy, with its defaults filled in. A table that was
     not given is empty, or None if it is a time series.
@@ -38,10 +40,10 @@ class Case:
     __slots__ = ("_assembly",)
     _assembly: Assembly
 
-    def __init__(self, *, feeder: Feeder | None = None, **tables_and_settings: Any) -> None:
+    def __init__(self, **tables_and_settings: Any) -> None:
         findings = Findings()
-        inputs = blank_inputs(carried_zone(tables_and_settings), feeder)
-        self._assembly = assemble(changed(inputs, tables_and_settings, findings), findings)
+        blank = blank_inputs(carried_zone(tables_and_settings))
+        self._assembly = assemble(read_arguments(blank, tables_and_settings, findings), findings)
 
     @classmethod
     def _of(cls, assembly: Assembly) -> Self:
@@ -56,7 +58,7 @@ class Case:
         Only what the changes touch is checked and built again.
         """
         findings = Findings()
-        inputs = changed(self._assembly.inputs, changes, findings)
+        inputs = read_arguments(self._assembly.inputs, changes, findings)
         return self._of(assemble(inputs, findings, self._assembly))
 
     @property
@@ -79,6 +81,7 @@ class Case:
 
     @property
     def feeder(self) -> Feeder:
+        """An opaque handle. `Case(feeder=...)` takes it, and so reads no file again."""
         return self._assembly.grid.feeder
 
     @property
@@ -114,12 +117,12 @@ class Case:
 
     @property
     def pvs(self) -> pd.DataFrame:
-        """Without those of a feeder file, which are `feeder.pvs`."""
+        """Without those of a feeder file."""
         return self._table("pvs")
 
     @property
     def batteries(self) -> pd.DataFrame:
-        """Without those of a feeder file, which are `feeder.batteries`."""
+        """Without those of a feeder file."""
         return self._table("batteries")
 
     @property

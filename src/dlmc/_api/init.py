@@ -30,6 +30,7 @@ _MOST_DEVICES = 1_000_000
 def init(
     feeder_or_folder: str | PathLike[str],
     folder: str | PathLike[str] | None = None,
+    /,
     *,
     evs: int = 0,
     pvs: int = 0,

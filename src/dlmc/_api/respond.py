@@ -24,6 +24,8 @@ from dlmc._results.staging import OutputFolder
 class Response:
     """What devices choose at given prices, from `dlmc.respond`. Every access gives a copy."""
 
+    __slots__ = ("_inputs", "_summary", "_tables")
+
     def __init__(
         self, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any], inputs: tuple[Path, ...]
     ) -> None:
@@ -46,7 +48,7 @@ class Response:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write schedules.csv and bills.csv, all or nothing."""
-        with OutputFolder(Path(folder), self._inputs).staged() as staged:
+        with OutputFolder(Path(folder).expanduser(), self._inputs).staged() as staged:
             for name, table in self._tables.items():
                 write_csv(table, staged / f"{name}.csv")
 

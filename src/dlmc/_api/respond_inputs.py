@@ -19,9 +19,8 @@ from dlmc._api.schedule_rows import read_schedule_rows
 from dlmc._api.terminal_prices import terminal_prices
 from dlmc._case.assembly import assemble_devices
 from dlmc._case.cells.stamps import Clock
-from dlmc._case.cells.tables import numbered
 from dlmc._case.findings import Findings
-from dlmc._case.inputs import Inputs, blank_inputs, carried_zone, changed
+from dlmc._case.inputs import Inputs, blank_inputs, carried_zone
 from dlmc._case.schema.settings import Settings
 from dlmc._case.schema.table_fields import DEVICE_TABLES
 from dlmc._case.timing.steps import horizon_from, span
@@ -30,7 +29,9 @@ from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
 from dlmc._core.names import counted
 from dlmc._devices.fleet import Fleet
+from dlmc._readers.case_arguments import read_arguments
 from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
+from dlmc._readers.markets import prices_of_frame
 from dlmc._readers.table_sources import read_source
 from dlmc._results.folder import SUMMARY_FILE
 
@@ -76,7 +77,9 @@ def read_response_inputs(case: Devices, prices: Table, tentative: Table | None) 
         )
     fleet, site_price = terminal_prices(fleet, published, horizon, findings)
     currency = source.summary["currency"] if isinstance(source, Result) else settings.currency
-    named = [Path(path) for path in (prices, tentative) if isinstance(path, str | PathLike)]
+    named = [
+        Path(path).expanduser() for path in (prices, tentative) if isinstance(path, str | PathLike)
+    ]
     warnings = tuple(dict.fromkeys(findings.notes))
     paths = (*devices.files, *named)
     times = horizon.times.tz_convert(str(horizon.times.tz))  # by its name, as in a result
@@ -98,7 +101,7 @@ def _opened(source: Table, name: str) -> _Opened:
     if not isinstance(source, str | PathLike):
         message = f"{name} is a {type(source).__name__}."
         raise InputError(InputProblem(message, "Give a dlmc.Result, a path or a DataFrame."))
-    path = Path(source)
+    path = Path(source).expanduser()
     if name == "tentative" and not (path / SUMMARY_FILE).exists() and path.is_dir():
         return path / "schedules.csv"  # of an earlier response
     return load_result(path) if path.is_dir() or path.name == SUMMARY_FILE else path
@@ -115,9 +118,10 @@ def _devices(case: Devices, zone: tzinfo | None, findings: Findings) -> Case | I
     if isinstance(case, Case):
         return case
     if isinstance(case, Mapping):
-        return changed(blank_inputs(carried_zone(case) or zone), case, findings)
+        return read_arguments(blank_inputs(carried_zone(case) or zone), case, findings)
     if isinstance(case, str | PathLike):
-        file = Path(case, SETTINGS_FILE) if Path(case).is_dir() else Path(case)
+        path = Path(case).expanduser()
+        file = path / SETTINGS_FILE if path.is_dir() else path
         if file.suffix.lower() == ".toml" and file.is_file():
             return read_inputs(file, blank_inputs(zone), _NEEDED_TABLES, findings)
         return load_case(case)
@@ -135,7 +139,7 @@ def _published(source: _Opened, settings: Settings, findings: Findings) -> Publi
             cells = read_source("prices", source, str(source), settings)
         findings.raise_problems()
     else:
-        cells = numbered(source, "prices")
+        cells = prices_of_frame(source)
     clock = Clock(ZoneInfo(settings.time.timezone), settings.time.date_order)
     published = read_published(cells, clock, settings.prices.location, findings)
     if isinstance(source, Result):  # a single step does not show its length by its stamps

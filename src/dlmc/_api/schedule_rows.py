@@ -73,7 +73,9 @@ def _cells(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     if not isinstance(source, str | PathLike):
         message = f"schedules is a {type(source).__name__}."
         raise InputError(InputProblem(message, "Give a path or a DataFrame."))
-    return read_table(Path(source), [field.name for field in SCHEDULES.fields], sheet="schedules")
+    return read_table(
+        Path(source).expanduser(), [field.name for field in SCHEDULES.fields], sheet="schedules"
+    )
 
 
 def _column(table: pd.DataFrame, name: str, findings: Findings) -> Column:

@@ -99,7 +99,7 @@ def as_case(case: CaseLike) -> Case:
     if isinstance(case, Case):
         return case
     if isinstance(case, str | PathLike):
-        return load_case(Path(case))
+        return load_case(case)
     message = f"case is a {type(case).__name__}."
     raise InputError(InputProblem(message, "Give a dlmc.Case, or the path of a case."))
 
@@ -107,7 +107,9 @@ def as_case(case: CaseLike) -> Case:
 def input_paths(case: Case, schedules: Schedules | None = None) -> tuple[Path, ...]:
     """What a solve reads: the case's files, the folder of its settings, and a given schedule."""
     folders = [file.parent for file in case.files if file.suffix.lower() == ".toml"]
-    given = [Path(schedules).resolve()] if isinstance(schedules, str | PathLike) else []
+    given = (
+        [Path(schedules).expanduser().resolve()] if isinstance(schedules, str | PathLike) else []
+    )
     return (*case.files, *folders, *given)
 
 

@@ -3,7 +3,6 @@
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from dlmc._case.findings import Findings
 from dlmc._case.inputs import Inputs
@@ -14,18 +13,29 @@ from dlmc._core.names import listed
 from dlmc._network.feeder import Feeder
 from dlmc._readers.case_folder import SETTINGS_FILE, read_inputs
 from dlmc._readers.example_series import ASSUMED, assumed
-from dlmc._readers.feeder_file import FEEDER_SUFFIXES, read_feeder
+from dlmc._readers.feeder_file import (
+    FEEDER_SUFFIXES,
+    feeder_files,
+    feeder_of_object,
+    is_pandapower_net,
+    read_feeder,
+)
 from dlmc._readers.file_content import check_file, refusal
 
 
 def open_inputs(source: object, findings: Findings) -> Inputs:
     """From a path or a pandapower net."""
+    if is_pandapower_net(source):
+        return _around(
+            feeder_of_object(source), str(getattr(source, "name", "") or "pandapower net")
+        )
     if not isinstance(source, str | os.PathLike):
-        feeder = _feeder_of_net(source)
-        return _around(feeder, str(getattr(source, "name", "") or "pandapower net"), None)
-    file = _case_file(Path(source))
+        remedy = "Give a path or a pandapower net. For DataFrames, use dlmc.Case(...)."
+        raise InputError(InputProblem(f"a {type(source).__name__} is not a case.", remedy))
+    file = _case_file(Path(source).expanduser())
     if file.suffix.lower() in FEEDER_SUFFIXES:
-        return _around(read_feeder(file, str(file)), file.stem, file)
+        feeder = read_feeder(file, str(file))
+        return _around(feeder, file.stem, str(file)).also_from(*feeder_files(file, feeder))
     return read_inputs(file, Inputs(), TABLES, findings)
 
 
@@ -50,22 +60,11 @@ def _settings_in(folder: Path) -> Path:
     raise refusal(str(folder), f"has no {SETTINGS_FILE}.", remedy)
 
 
-def _feeder_of_net(net: Any) -> Feeder:
-    if not type(net).__module__.startswith("pandapower"):
-        remedy = "Give a path or a pandapower net. For DataFrames, use dlmc.Case(...)."
-        raise InputError(InputProblem(f"a {type(net).__name__} is not a case.", remedy))
-    from dlmc._readers.pandapower_net import read_pandapower
-
-    return read_pandapower(net)
-
-
-def _around(feeder: Feeder, name: str, file: Path | None) -> Inputs:
+def _around(feeder: Feeder, name: str, file: str | None = None) -> Inputs:
     """A case of a bare feeder. It may well break limits on its own."""
     settings = Settings(
         name=name,
-        network=NetworkSettings(file=str(file) if file else None),
+        network=NetworkSettings(file=file),
         limits=LimitSettings(existing="allow"),
     )
-    files = [file, *getattr(feeder, "files", ())] if file else []
-    cells = {table: assumed(table) for table in ASSUMED}
-    return Inputs(settings, cells, feeder, tuple(dict.fromkeys(path.resolve() for path in files)))
+    return Inputs(settings, {table: assumed(table) for table in ASSUMED}, feeder)

@@ -9,14 +9,13 @@ from typing import Any
 
 from dlmc._case.findings import Findings
 from dlmc._case.inputs import Inputs
-from dlmc._case.schema.settings import Settings
 from dlmc._case.schema.settings_check import apply_settings
 from dlmc._case.schema.table_fields import TABLES
-from dlmc._case.timing.locations import Catalog, matching
 from dlmc._case.timing.series import compacted
 from dlmc._core.names import choose_from, likely, quoted
-from dlmc._readers.feeder_file import read_feeder
+from dlmc._readers.feeder_file import feeder_files, read_feeder
 from dlmc._readers.file_content import decode, read_bytes, refusal
+from dlmc._readers.markets import in_market_currency
 from dlmc._readers.table_sources import is_table_file, read_source
 
 SETTINGS_FILE = "case.toml"
@@ -36,7 +35,7 @@ def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Fin
         with findings.catching():
             feeder_path = path_beside(path, settings.network.file)
             feeder = read_feeder(feeder_path, settings.network.file)
-            files += [feeder_path, *getattr(feeder, "files", ())]
+            files += feeder_files(feeder_path, feeder)
         unusable |= set() if feeder else {"feeder"}
     for table, label in _table_files(path, stated, findings).items():
         source = None if label is None else path_beside(path, label)
@@ -49,17 +48,11 @@ def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Fin
                         read_source(table, source, label, settings), TABLES[table]
                     )
             unusable |= set() if table in cells else {table}
-    if "currency" not in content and "prices" in cells:
-        settings = _in_market_currency(settings, cells["prices"].attrs.get("market"))
-    distinct = tuple(dict.fromkeys(file.resolve() for file in files))
+    if "currency" not in content:
+        settings = in_market_currency(settings, cells)
     notes = tuple(findings.notes)
-    return Inputs(settings, cells, feeder, distinct, path.name, notes, frozenset(unusable))
-
-
-def _in_market_currency(settings: Settings, catalog: Catalog | None) -> Settings:
-    listings = matching(catalog.listings, settings.prices.location) if catalog else ()
-    currencies = {listing.currency for listing in listings}
-    return replace(settings, currency=currencies.pop()) if len(currencies) == 1 else settings
+    inputs = Inputs(settings, cells, feeder, (), path.name, notes, frozenset(unusable))
+    return inputs.also_from(*files)
 
 
 def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
@@ -68,7 +61,11 @@ def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
         return tomllib.loads(re.sub(r"\r(?!\n)", "\n", text))
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"at line (\d+)", str(error))
-        remedy = 'Write key = "text" or key = 1.5, once for each key. Use / in paths.'
+        remedy = (
+            "Put the keys under the section's first heading, and remove this one."
+            if str(error).startswith("Cannot declare")
+            else 'Write key = "text" or key = 1.5, once for each key. Use / in paths.'
+        )
         raise refusal(
             path.name, f"is not valid TOML: {error}.", remedy, line and int(line[1])
         ) from None

@@ -56,6 +56,8 @@ class Parts(NamedTuple):
 
 def as_text(cell: object) -> str:
     """Dates and times as ISO text. Spreadsheets hold 24:00 as a duration."""
+    if isinstance(cell, np.timedelta64):
+        cell = cell.astype("timedelta64[us]").item()
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

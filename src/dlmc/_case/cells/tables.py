@@ -30,11 +30,13 @@ _FLAGS = {
 
 def numbered(frame: pd.DataFrame, file: str) -> pd.DataFrame:
     """A copy of a user's DataFrame as cells. An index of names or times becomes a column."""
-    is_timed = isinstance(frame.index, pd.DatetimeIndex)
-    label = frame.index.name or ("time" if is_timed else None)
     cells = frame.reset_index(drop=True).copy()
-    if label is not None and label not in frame.columns:
-        cells.insert(0, label, frame.index)
+    for level in reversed(range(frame.index.nlevels)):
+        values = frame.index.get_level_values(level)
+        values = values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values
+        label = values.name or ("time" if isinstance(values, pd.DatetimeIndex) else None)
+        if label is not None and label not in cells.columns:
+            cells.insert(0, label, values)
     cells.columns = pd.Index([as_name(header) or "" for header in cells.columns], dtype=object)
     cells.index = pd.RangeIndex(FIRST_ROW, FIRST_ROW + len(cells))
     cells.attrs = {key: frame.attrs[key] for key in _READERS_MARKS if key in frame.attrs}

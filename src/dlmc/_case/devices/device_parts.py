@@ -11,6 +11,7 @@ from dlmc._case.devices.fleet import build_fleet
 from dlmc._case.feeder.load_power import profile_values
 from dlmc._case.findings import MOST_PER_COLUMN, Column, Findings, in_sheet
 from dlmc._case.schema.fields import TableSpec
+from dlmc._case.schema.sizes import MAX_DEVICE_STEPS
 from dlmc._case.schema.table_fields import BATTERIES, DEVICE_TABLES, PVS
 from dlmc._case.stages import Stages
 from dlmc._case.timing.resampling import sample
@@ -33,6 +34,14 @@ def find_fleet(
     evs, pvs, batteries = (
         _without_rejected(contents.tables[spec.name], spec) for spec in DEVICE_TABLES
     )
+    devices = evs["ev"].nunique() + len(pvs) + len(batteries)
+    if devices * horizon.steps > MAX_DEVICE_STEPS:
+        stages.findings.reject(
+            f"{devices:,} devices times {horizon.steps:,} steps is more than the limit of "
+            f"{MAX_DEVICE_STEPS:,}.",
+            "Take fewer days or longer steps, or merge like devices at a bus into one.",
+        )
+        return None
     sun = (contents.series.get("weather"), contents.series.get("profiles"))
     available_pu = stages.run("sun", _available_pu, feeder, pvs, *sun, horizon)
     if available_pu is None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dlmc._case.contents import Contents
 from dlmc._case.feeder.load_power import load_power
+from dlmc._case.feeder.load_sizes import note_odd_loads
 from dlmc._case.feeder.overrides import adjusted, overridden
 from dlmc._case.feeder.table_feeder import table_feeder
 from dlmc._case.findings import Findings
@@ -137,6 +138,8 @@ def find_network(
         )
         if load_mva is None or stages.findings.problems:
             return None
+        if not inputs.cells.keys().isdisjoint({"loads", "metered_kw", "transformers"}):
+            stages.run("load sizes", note_odd_loads, grid.loads, grid.transformers, load_mva)
         network = stages.run("network", _operate, feeder, horizon, load_mva)
         if network is None or inputs.feeder is None:
             return network

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta, timezone
 from itertools import pairwise
 from numbers import Real
+from os import PathLike, fspath
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -42,7 +43,7 @@ def refuse_newer_format(number: object, file: str | None) -> None:
     """Alone, since the rest of a newer file would only give misleading problems."""
     if isinstance(number, Real) and float(number) > FORMAT:
         message = f"is in format {number}, which is newer than this dlmc reads (format {FORMAT})."
-        raise InputError(InputProblem(message, "Upgrade: pip install --upgrade dlmc", file))
+        raise InputError(InputProblem(message, "Upgrade dlmc to open it.", file))
 
 
 @dataclass
@@ -97,7 +98,9 @@ class Checker:
             homes.append("at the top, before the first section")
         if homes:
             return f"It belongs {' or '.join(homes)}."
-        neighbors = () if prefix else (*SECTIONS, *(["files"] if self.file else TABLES))
+        neighbors = (
+            () if prefix else (*SECTIONS, *(["files"] if self.file else [*TABLES, "feeder"]))
+        )
         return choose_from(key, [*own, *neighbors])
 
     def _reject(self, subject: str, fault: str, remedy: str) -> None:
@@ -117,6 +120,7 @@ def _flag(value: object, _: Field) -> bool:
 
 
 def _text(value: object, _: Field) -> str:
+    value = fspath(value) if isinstance(value, PathLike) else value
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise _Unfit(f"{quoted(value)} is not a name.", "Give text in quotes.")
     return str(value).strip()
