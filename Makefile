@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# PINS names a file of exact versions to install in place of the newest.
+INSTALL := $(BIN)/python -m pip install --quiet $(if $(PINS),--constraint $(PINS)) --editable
 
 .PHONY: demo test lint benchmark
 
@@ -22,9 +24,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/has-package: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(INSTALL) ".[$*]"
 	touch $@

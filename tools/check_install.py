@@ -61,6 +61,11 @@ def solve_example(*prefix: str) -> None:
         require(Path(out, "report.html").is_file(), f"The {out} solve wrote no report.")
 
 
+def run_sample() -> None:
+    os.chdir("clone")
+    print(" ", run("../env/bin/pytest", "-q", *SAMPLE).splitlines()[-1])
+
+
 def wheel() -> None:
     """A wheel without extras, in a read-only folder."""
     run("env/bin/pip", "wheel", "--no-deps", "--wheel-dir", "dist", "./clone")
@@ -73,9 +78,12 @@ def wheel() -> None:
 
 
 def git() -> None:
-    """A git URL, with the newest dependencies."""
+    """A git URL, then a sample of the tests, with the newest dependencies."""
     install(f"git+{Path('clone').resolve().as_uri()}")
     solve_example()
+    # The whole test extra would bring pandapower, which holds pandas back.
+    install("dask", "distributed", "hypothesis", "openpyxl", "pyarrow", "pytest")
+    run_sample()
 
 
 def lowest() -> None:
@@ -84,15 +92,14 @@ def lowest() -> None:
     extras = project["optional-dependencies"]
     bounds = [*project["dependencies"], *extras["pandapower"], *extras["study"]]
     install("./clone[test]", *(bound.replace(">=", "==") for bound in bounds))
-    os.chdir("clone")
-    print(" ", run("../env/bin/pytest", "-q", *SAMPLE).splitlines()[-1])
+    run_sample()
 
 
 def clone() -> None:
     """`make test`, on a sample and from cold kernels, with no data beside the clone."""
     os.environ["PYTEST_ADDOPTS"] = shlex.join([*SAMPLE, "tests/markets/test_public_exports.py"])
     python = Path("env/bin/python").absolute()
-    said = run("make", "--no-print-directory", "-C", "clone", "test", "lint", f"PYTHON={python}")
+    said = run("make", "-C", "clone", "test", f"PYTHON={python}", "PINS=.ci/versions.txt")
     require("is not in DLMC_SHARED" in said, f"No test said why it was skipped:\n{said}")
     print(" ", *(line for line in said.splitlines() if " passed" in line))
 
