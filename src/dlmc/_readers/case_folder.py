@@ -19,6 +19,18 @@ from dlmc._readers.markets import in_market_currency
 from dlmc._readers.table_sources import is_table_file, read_source
 
 SETTINGS_FILE = "case.toml"
+_DATA_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+    ".epw",
+    ".json",
+    ".jsonl",
+)
 
 
 def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Findings) -> Inputs:
@@ -37,7 +49,8 @@ def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Fin
             feeder = read_feeder(feeder_path, settings.network.file)
             files += feeder_files(feeder_path, feeder)
         unusable |= set() if feeder else {"feeder"}
-    for table, label in _table_files(path, stated, findings).items():
+    found = _table_files(path, stated, findings)
+    for table, label in found.items():
         source = None if label is None else path_beside(path, label)
         if source is not None:
             files.append(source)
@@ -50,6 +63,7 @@ def read_inputs(path: Path, base: Inputs, wanted: Collection[str], findings: Fin
             unusable |= set() if table in cells else {table}
     if "currency" not in content:
         settings = in_market_currency(settings, cells)
+    _note_unread(path.parent, found, {file.resolve() for file in files}, findings)
     notes = tuple(findings.notes)
     inputs = Inputs(settings, cells, feeder, (), path.name, notes, frozenset(unusable))
     return inputs.also_from(*files)
@@ -100,11 +114,22 @@ def _table_files(path: Path, stated: object, findings: Findings) -> dict[str, st
             findings.reject(f"both {' and '.join(names)} are here.", remedy, file=path.name)
         if names:
             found[table] = names[0] if len(names) == 1 else None
-    absent = [table for table in TABLES if table not in found]
-    read = {path_beside(path, label).resolve() for label in found.values() if label}
-    for entry in [entry for entry in beside if entry.resolve() not in read]:
-        if found.get(table := entry.stem.lower()):
-            findings.notes.append(f"{entry.name} is not read: [files] {table} names another file.")
-        elif table not in found and (meant := likely(entry.stem, absent)):
-            findings.notes.append(f"{entry.name} is not read. Did you mean {meant}{entry.suffix}?")
     return found
+
+
+def _note_unread(
+    folder: Path, found: Mapping[str, str | None], read: Collection[Path], findings: Findings
+) -> None:
+    """Name the files beside the settings that seem meant as tables, and are not read."""
+    absent = [table for table in TABLES if table not in found]
+    for entry in sorted(folder.iterdir()):
+        suffix, name = entry.suffix.lower(), entry.name
+        if suffix not in _DATA_SUFFIXES or entry.resolve() in read:
+            continue
+        table = "weather" if suffix == ".epw" else name.partition(".")[0].lower()
+        if is_table_file(entry) and found.get(entry.stem.lower()):
+            findings.notes.append(f"{name} is not read: [files] {table} names another file.")
+        elif table in absent:
+            findings.notes.append(f"{name} is not read. Set [files] {table} = {quoted(name)}.")
+        elif table not in found and is_table_file(entry) and (meant := likely(table, absent)):
+            findings.notes.append(f"{name} is not read. Did you mean {meant}{entry.suffix}?")

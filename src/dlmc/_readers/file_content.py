@@ -30,18 +30,20 @@ def check_file(path: Path, label: str) -> None:
     try:
         if not path.is_file():
             fault = "is not a file." if path.exists() else "does not exist."
-            neighbors = [entry.name for entry in path.parent.glob("*") if entry != path]
-            guess = likely(path.name, neighbors)
-            remedy = (
-                f"Did you mean {quoted(guess)}?" if guess else f"Check the path: {path.absolute()}"
-            )
-            raise refusal(label, fault, remedy)
+            raise refusal(label, fault, _path_remedy(path))
         size_mb = path.stat().st_size / 1e6
     except OSError as error:
         raise _unreadable(label, error) from None
     if size_mb > MAX_FILE_MB:
         fault = f"has {size_mb:,.0f} MB, more than the limit of {MAX_FILE_MB} MB."
         raise refusal(label, fault, "Keep only the part that the case needs.")
+
+
+def _path_remedy(path: Path) -> str:
+    if re.search(r"[\a\b\t\n\v\f\r]", str(path)):
+        return r"Write / in place of \. Within quotes, \n and \t stand for other characters."
+    guess = likely(path.name, [entry.name for entry in path.parent.glob("*") if entry != path])
+    return f"Did you mean {quoted(guess)}?" if guess else f"Check the path: {path.absolute()}"
 
 
 def read_bytes(path: Path, label: str) -> bytes:

@@ -11,6 +11,7 @@ DAY_S = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_DAYS = 25_569  # the serial number of 1970-01-01
 _YEARS = range(1900, 2200)
+_MOST_OFFSET_H = 14
 
 # In English, German, French, Spanish, Dutch and the Nordic languages, by their first letters.
 _MONTH_STARTS = (
@@ -82,6 +83,8 @@ def _from_datetime(moment: datetime) -> Parts:
     day = _day_number(moment.year, moment.month, moment.day)
     second = moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
     offset = moment.utcoffset()
+    if offset and abs(offset) > timedelta(hours=_MOST_OFFSET_H):  # a range, as in 15:00-16:00
+        raise ValueError(offset)
     return Parts(day, day, day, round(second), np.nan if offset is None else offset.total_seconds())
 
 
@@ -132,7 +135,7 @@ def _second(stamp: re.Match[str]) -> int:
 def _offset_s(text: str, zone: tzinfo) -> float:
     if text in ("z", "utc", "gmt"):
         return 0.0
-    if (offset := _OFFSET.fullmatch(text)) and int(offset[2]) <= 14:
+    if (offset := _OFFSET.fullmatch(text)) and int(offset[2]) <= _MOST_OFFSET_H:
         return int(f"{offset[1]}1") * (int(offset[2]) * 3600.0 + int(offset[3] or 0) * 60)
     # An abbreviation means different things around the world, so only the zone's own are read.
     for month in (1, 7):

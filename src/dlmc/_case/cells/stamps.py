@@ -14,6 +14,7 @@ from dlmc._case.findings import Column
 from dlmc._core.arrays import BoolArray, FloatArray
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_NO_DATE = -25_567  # 1900-01-01, which Python and pandas give to a time of day alone
 SKIPPED_REMEDY = (
     "If the file keeps standard time all year, add the offset to its stamps, or set "
     '[time] timezone to a fixed zone such as "Etc/GMT+5" (five hours behind UTC).'
@@ -79,7 +80,7 @@ def _evident_order(parts: Parts) -> str | None:
 
 def _stamps(column: Column, parts: FloatArray, order: str | None) -> Stamps:
     days, (second, offset_s) = parts[:3], parts[3:]
-    is_clock = np.isnan(days).all(axis=0) & np.isfinite(second)
+    is_clock = (np.isnan(days) | (days == _NO_DATE)).all(axis=0) & np.isfinite(second)
     wall_s = np.where(is_clock, 0, days[DATE_ORDERS.index(order or "dmy")]) * DAY_S + second
     unread = np.flatnonzero(np.isnan(wall_s) | (is_clock & np.isfinite(offset_s)))
     is_blank = np.array([pd.isna(cell) or cell == "" for cell in column.cells[unread]], dtype=bool)

@@ -16,7 +16,7 @@ from dlmc._case.cells.stamps import Clock, parse_stamps, to_cells
 from dlmc._case.findings import Column, Findings
 from dlmc._case.schema.fields import Derived, Field, TableSpec
 from dlmc._core.arrays import FloatArray
-from dlmc._core.names import choose_from, quoted
+from dlmc._core.names import choose_from, listed, quoted
 
 FIRST_ROW = 2  # the header is row 1
 # Stands in for a rejected number, so that the checks of other cells can go on.
@@ -75,6 +75,7 @@ def validate_table(
     values = _typed(columns, spec.fields, clock, required)
     if spec.unique_names and names:
         _reject_duplicates(columns[spec.key], names)
+    _note_commented(names, cells.attrs["file"], findings)
     result = pd.DataFrame(_all_columns(values, spec, len(table)), index=table.index)
     result.attrs = {
         "file": cells.attrs["file"],
@@ -170,6 +171,15 @@ def _words(column: Column, field: Field) -> NDArray[Any]:
         lambda word: choose_from(word, field.choices or ("true", "false")),
     )
     return np.array([meanings.get((word or "").lower(), np.nan) for word in words], dtype=object)
+
+
+def _note_commented(names: Sequence[str | None], file: str, findings: Findings) -> None:
+    """A name may start with #, so a row that was commented out cannot be told from one."""
+    if marked := [quoted(name) for name in dict.fromkeys(names) if name and name.startswith("#")]:
+        findings.notes.append(
+            f"{file}: rows with values are read even if they start with #: {listed(marked)}. "
+            "Delete a row to leave it out."
+        )
 
 
 def _reject_duplicates(column: Column, names: Sequence[str | None]) -> None:

@@ -1,0 +1,39 @@
+"""Input that is close to right, and must not be read as something else without a word."""
+
+import pandas as pd
+import pytest
+
+import dlmc
+from support.cases import FILES, problems_of, rows, small_case, warned, write_case
+
+
+def test_a_range_of_hours_is_not_taken_for_an_offset(tmp_path):
+    lines = (f"2025-07-15 {hour:02}:00-{(hour + 1) % 24:02}:00,{20 + hour}\n" for hour in range(24))
+    write_case(tmp_path, prices_csv="time,price_per_mwh\n" + "".join(lines))
+    assert "14:00-15:00" in problems_of(dlmc.load_case, tmp_path)[0].message
+
+
+def test_clock_times_that_pandas_parsed_repeat_daily():
+    evs = rows("ev bus arrive depart energy_kwh max_kw", ["van", "NA", "19:00", "07:00", 18, 3.3])
+    parsed = {name: pd.to_datetime(evs[name], format="%H:%M") for name in ("arrive", "depart")}
+    assert small_case(evs=evs.assign(**parsed)).evs.equals(small_case(evs=evs).evs)
+
+
+def test_a_row_that_was_commented_out_gets_a_warning(tmp_path):
+    write_case(tmp_path, evs_csv=FILES["evs.csv"] + "# car,NA,19:00,07:00,5,3.3\n")
+    assert warned(dlmc.load_case(tmp_path), "evs.csv", '"# car"', "Delete")
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [("evs.txt", "evs"), ("EVs.xls", "evs"), ("evs.csv.csv", "evs"), ("boston.epw", "weather")],
+)
+def test_a_table_under_another_suffix_gets_a_warning(tmp_path, name, table):
+    (write_case(tmp_path, evs_csv=None) / name).write_text(FILES["evs.csv"])
+    assert warned(dlmc.load_case(tmp_path), f'is not read. Set [files] {table} = "{name}"')
+
+
+def test_a_backslash_that_toml_took_for_an_escape_is_explained(tmp_path):
+    write_case(tmp_path, case_toml=FILES["case.toml"] + '[files]\nprices = "exports\\new.csv"')
+    [problem] = problems_of(dlmc.load_case, tmp_path)
+    assert problem.remedy.startswith("Write / in place of \\")
