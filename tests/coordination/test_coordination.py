@@ -96,6 +96,18 @@ def test_an_agent_that_fails_keeps_its_schedule_and_is_reported(fault, cause):
     assert any('"shaky"' in warning and cause in warning for warning in result.summary["warnings"])
 
 
+def test_a_short_outage_is_not_taken_for_convergence():
+    case = dlmc.example()
+    agent = dlmc.DeviceAgent(case)
+    operator = dlmc.Operator(case, {"devices": agent.meters})
+    while not operator.converged:
+        is_out = 3 <= len(operator.history) < 12
+        operator.receive({} if is_out else {"devices": agent.respond(operator.offers()["devices"])})
+    assert len(operator.failures) == 9
+    central = dlmc.solve(case).summary["objective"]
+    assert operator.history["cost"].iloc[-1] == pytest.approx(central, abs=0.001)
+
+
 def test_a_loop_that_is_cut_short_says_so():
     operator = dlmc.coordinate(dlmc.example(), max_rounds=3)
     assert not operator.converged

@@ -55,10 +55,11 @@ def test_where_a_limit_binds_the_price_is_the_change_in_the_optimum(component, c
 
 def test_the_same_on_an_unbalanced_feeder(tmp_path):
     case = dlmc.load_case(write_unbalanced_case(tmp_path))
-    evs = rows(EV, ["car", "home", "00:00", "06:00", 56, 11])
-    case = case.replace(evs=evs, limits={"v_min_pu": 0.9928})
-    assert dlmc.solve(case).p_dlmc.query("bus == 'home'")["voltage"].iloc[6] > 0.1
-    price, difference = reoptimized_price(case, "home.1", 3)
+    evs = rows(EV, ["car", "home", "00:00", "06:00", 45, 11])
+    prices = series(price_per_mwh=20 + 15 * np.arange(24))
+    case = case.replace(evs=evs, prices=prices, limits={"v_min_pu": 0.994})
+    assert dlmc.solve(case).p_dlmc.query("bus == 'home'")["voltage"].iloc[2] > 1
+    price, difference = reoptimized_price(case, "home.1", 1)
     assert price == pytest.approx(difference, abs=0.01)
 
 

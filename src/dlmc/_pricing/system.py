@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
+from dlmc._core.compiling import kernel
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._grid.flow import CollapseError, Flow, solve_flow
 from dlmc._grid.grid import grid_of
@@ -31,6 +32,9 @@ class System:
         self.grid = grid = grid_of(network)
         self.ports = Ports(grid, network.loads, problem.site_connections)
 
+        self.slot_place = problem.fleet.slot_site * grid.steps + problem.fleet.capabilities.step
+        """(slots,) Each slot's index into a flattened (sites, steps) array."""
+
         counts = np.diff(grid.elements.gauge_start)[units.branch]
         self.winding_gauge: IntArray = ranges(grid.elements.gauge_start[units.branch], counts)
         self.windings = grid.loading.take(self.winding_gauge)
@@ -39,11 +43,10 @@ class System:
             units, np.cumsum([0, *counts]), np.concatenate([np.zeros(0), *shares]), problem.step_h
         )
 
-    def site_mva(self, schedule: ComplexArray) -> ComplexArray:
-        """(sites, steps) The devices' net withdrawal."""
+    def site_mva(self, by_slot: ComplexArray | FloatArray) -> ComplexArray:
+        """(sites, steps) The sum over the slots at each site: of a schedule, the net withdrawal."""
         total = self.no_withdrawal()
-        fleet = self.problem.fleet
-        np.add.at(total, (fleet.slot_site, fleet.capabilities.step), schedule)
+        _add_at(total.reshape(-1), self.slot_place, by_slot.astype(np.complex128, copy=False))
         return total
 
     def no_withdrawal(self) -> ComplexArray:
@@ -107,7 +110,9 @@ class System:
             initial = np.where(np.isnan(initial), bare.top_oil_c[:, -1], initial)
         model = replace(cyclic, initial_top_oil_c=initial)
         if aging.ending == "extended":
-            repeated = np.arange(len(aging.later_ambient_c)) % self.grid.steps
+            # The loads of a day earlier; a horizon shorter than that repeats from its start.
+            day_before = max(self.grid.steps - round(24 / self.problem.step_h), 0)
+            repeated = (day_before + np.arange(len(aging.later_ambient_c))) % self.grid.steps
             loading = self.loading_squared(self.bare_flow).take(repeated, axis=1)
             return replace(model, final_cost=Extension(heating, loading, aging.later_ambient_c))
         if aging.ending == "target":
@@ -118,6 +123,12 @@ class System:
             cost = np.where(np.isnan(units.target_cost_per_k), usual, units.target_cost_per_k)
             return replace(model, final_cost=Target(target, cost))
         return model
+
+
+@kernel
+def _add_at(total: ComplexArray, place: IntArray, values: ComplexArray) -> None:
+    for slot in range(len(place)):
+        total[place[slot]] += values[slot]
 
 
 _systems: WeakKeyDictionary[Problem, System] = WeakKeyDictionary()

@@ -1,7 +1,7 @@
 """The operator, who knows the network and sees only withdrawals."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ from dlmc._methods.evidence import limit_violations
 from dlmc._methods.solution import Solution, Status
 from dlmc._pricing.assess import assess
 
+# The loop waits this many rounds for an agent that fails, and then settles without it.
+_PATIENCE = 20
 _MODES = ("full-opt", "pq-opt")
 _HISTORY = ("round", "cost", "residual", "max_voltage_violation_pu", "max_loading_violation_pu")
 
@@ -48,6 +50,7 @@ class Operator:
         self._answers = np.zeros(self._is_slot.shape, np.complex128)
         self._loop: PriceLoop | None = None
         self._history: list[dict[str, float]] = []
+        self._rounds_out = dict.fromkeys(meters, 0)
         self._failures: list[tuple[int, str, str]] = []
 
     def offers(self) -> dict[str, Offer]:
@@ -76,9 +79,11 @@ class Operator:
             if not isinstance(answer, Exception):
                 try:
                     self._answers[own] = from_answer(answer, self._metered.size_mva[own])
+                    self._rounds_out[agent] = 0
                     continue
                 except ValueError as error:
                     answer = error
+            self._rounds_out[agent] += 1
             self._failures.append((number, agent, f"{type(answer).__name__}: {answer}"))
 
         loop = self._advanced(self._answers[self._is_slot])
@@ -100,7 +105,8 @@ class Operator:
     @property
     def converged(self) -> bool:
         """Whether the answers have stopped moving and hold every limit that they can influence."""
-        return self._loop is not None and self._loop.is_settled
+        is_waiting = any(0 < rounds < _PATIENCE for rounds in self._rounds_out.values())
+        return self._loop is not None and self._loop.is_settled and not is_waiting
 
     @property
     def history(self) -> pd.DataFrame:
@@ -118,22 +124,18 @@ class Operator:
             message = "The operator has received no answers yet."
             raise InputError(InputProblem(message, "Call offers() and receive() first."))
         loop, problem, last = self._loop, self._metered.problem, self._history[-1]
+        rounds = len(self._history)
         status: Status = "evaluated"
         message = ""
         if not self.converged:
             status = "not_converged"
             message = (
-                f"After {counted(len(self._history), 'round')} the agents still move, or a limit "
+                f"After {counted(rounds, 'round')} the agents still move, or a limit "
                 "is still broken. Allow more rounds, or check the case with dlmc.solve."
             )
-        warnings = tuple(
-            f"The agent {quoted(str(agent))} failed in {counted(len(own), 'round')}, and kept its "
-            f"last schedule each time. The last cause was {own['cause'].iloc[-1]}"
-            for agent, own in self.failures.groupby("agent", sort=False)
-        )
+        warnings = tuple(self._failure_warnings())
         details: dict[str, Any] = {key: last[key] for key in _HISTORY[3:]}
         assessment = assess(problem, loop.schedule, loop.penalty.prices.copy())
-        rounds = len(self._history)
         solution = Solution(
             status, loop.schedule, assessment, last["cost"], rounds, message, warnings, details
         )
@@ -141,6 +143,15 @@ class Operator:
         return result_of(
             case, self._mode, "ac", problem, solution, self._began, case.warnings, inputs
         )
+
+    def _failure_warnings(self) -> Iterator[str]:
+        for agent, rounds_out in self._rounds_out.items():
+            if causes := [cause for _, name, cause in self._failures if name == agent]:
+                yield (
+                    f"The agent {quoted(str(agent))} failed in {counted(len(causes), 'round')}"
+                    f"{', the last among them' if rounds_out else ''}, and kept its schedule each "
+                    f"time. The last cause was {causes[-1]}"
+                )
 
 
 def coordinate(

@@ -15,8 +15,8 @@ from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
 
 # No device may gain more than this share of what its full size costs at a typical price.
 REGRET_SHARE = 2e-4
-# A schedule is least violating when no other cuts the total excess by this share.
-LEAST_VIOLATION_SHARE = 0.01
+# A multiplier within this share of the cap has reached it.
+AT_CAP = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,20 +97,21 @@ class Candidate:
         at_stake = can.sum_by_device(self.typical_price * can.radius_mva)
         return REGRET_SHARE * can.step_h * at_stake + 1e-7
 
-    def violates_least(self) -> bool:
-        """Whether no device could do much for the limits, even regardless of cost.
+    @cached_property
+    def avoidable_share(self) -> float:
+        """How much of the excess the devices could remove regardless of cost, to first order.
 
-        To first order that proves, by Farkas's lemma, that no schedule holds them.
+        Under 1 it proves, by Farkas's lemma, that no schedule nearby holds the limits.
         """
         if self.multipliers is None:
-            return False
+            return np.inf
         flow, can = self.point.flow, self._can
         gradient = flow.grid.zero_state()
         add_magnitude_gradient(flow.grid.limited, flow.state, self.multipliers, gradient)
         price = self.point.slot_prices(flow.adjoint(gradient))
         wearless = can._replace(wear_per_mwh=np.zeros_like(can.wear_per_mwh))
         gain = regret(wearless, price, self.point.schedule, local=True).sum()
-        return bool(gain < LEAST_VIOLATION_SHARE * self.cap * can.step_h * self.total_excess)
+        return float(gain / (self.cap * can.step_h * self.total_excess))
 
     @cached_property
     def is_stationary(self) -> bool:
@@ -118,7 +119,7 @@ class Candidate:
         price = np.abs(0.0 if self.multipliers is None else self.multipliers)
         tolerance = self.limits.tolerance
         priced_but_slack = (price > 0) & (self.excess < -tolerance)
-        broken_but_cheap = (self.excess > tolerance) & (price < 0.99 * self.cap)
+        broken_but_cheap = (self.excess > tolerance) & (price < AT_CAP * self.cap)
         if priced_but_slack.any() or broken_but_cheap.any():
             return False
         return bool((self.local_regrets <= self.allowed_regrets).all())

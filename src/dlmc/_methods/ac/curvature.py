@@ -13,6 +13,7 @@ from dlmc._methods.ac.objective import Objective, Point
 # Where prices or impedances vanish, these shares of a typical price keep the steps finite.
 LEAST_LOSS_PRICE = 0.02
 LEAST_PRICE_CHANGE = 1e-4
+COMPLIANCE_PROBES = 6
 
 
 def direct_change(point: Point, site_mva: ComplexArray) -> ComplexArray:
@@ -59,7 +60,7 @@ def proximal_weights(point: Point, limit_curvature: FloatArray | None) -> FloatA
     # An adjoint turns into prices just as a change of state turns into voltage drops.
     rise = magnitudes(point.voltage_drop(force + kappa * change))
     rise += LEAST_PRICE_CHANGE * objective.price_scale
-    weights: FloatArray = rise.reshape(-1)[objective.slot_place] / objective.slot_size_mva
+    weights: FloatArray = rise.reshape(-1)[objective.system.slot_place] / objective.slot_size_mva
     return weights
 
 
@@ -68,8 +69,8 @@ def limit_compliance(point: Point, weights: FloatArray) -> FloatArray:
 
     That is Σ |sensitivity|² / weight over the slots, estimated from probes of random phase.
     """
-    objective, probes = point.objective, 6
-    spread = np.sqrt(objective.by_site(1 / weights).real)
+    objective, probes = point.objective, COMPLIANCE_PROBES
+    spread = np.sqrt(objective.system.site_mva(1 / weights).real)
     phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (probes, len(spread), 1))
     limited = point.flow.grid.limited.matrix
     changes = (direct_change(point, spread * np.exp(1j * phase)) for phase in phases)

@@ -54,7 +54,7 @@ class PriceLoop:
         self._adjoint: Adjoint | None = None
         self._price = self._prices_at(self.point)
         self._caution = np.ones(self.point.flow.ports.site_count)
-        self._site = self.objective.slot_place // self.point.flow.grid.steps
+        self._site = self.objective.system.slot_place // self.point.flow.grid.steps
         self._weight = self._probed = proximal_weights(self.point, None)
         self._run = 0
 
@@ -126,7 +126,7 @@ class PriceLoop:
     def _take_back(self, factors: FloatArray) -> None:
         self._caution = np.minimum(self._caution * factors, 1e12)
         self._weight = self._caution[self._site] * self._probed
-        self._run = 0
+        self._run, self.residual = 0, np.inf
         self._adjoint = None
         self._price = self._prices_at(self.point)
 

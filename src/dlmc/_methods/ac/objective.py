@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
-from dlmc._core.compiling import kernel
+from dlmc._core.arrays import ComplexArray, FloatArray
 from dlmc._grid.flow import Adjoint, Flow
 from dlmc._grid.ports import magnitudes, negative_conjugate_ratio
 from dlmc._pricing.system import System, system_of
@@ -23,16 +22,15 @@ class Objective:
 
     system: System
     with_aging: bool
-    slot_place: IntArray
-    """(slots,) Each slot's index into a flattened (sites, steps) array."""
-    slot_size_mva: FloatArray
-    """(slots,) How far each slot's withdrawal can reach."""
 
     @classmethod
     def of_fleet(cls, problem: Problem, with_aging: bool) -> "Objective":
-        fleet = problem.fleet
-        place = fleet.slot_site * fleet.steps + fleet.capabilities.step
-        return cls(system_of(problem), with_aging, place, fleet.capabilities.radius_mva)
+        return cls(system_of(problem), with_aging)
+
+    @property
+    def slot_size_mva(self) -> FloatArray:
+        """(slots,) How far each slot's withdrawal can reach."""
+        return self.system.problem.fleet.capabilities.radius_mva
 
     @cached_property
     def price_scale(self) -> float:
@@ -50,12 +48,7 @@ class Objective:
 
     @cached_property
     def site_size_mva(self) -> ComplexArray:
-        return self.by_site(self.slot_size_mva)
-
-    def by_site(self, by_slot: ComplexArray | FloatArray) -> ComplexArray:
-        total = self.system.no_withdrawal()
-        _add_at(total.reshape(-1), self.slot_place, by_slot.astype(np.complex128, copy=False))
-        return total
+        return self.system.site_mva(self.slot_size_mva)
 
     def at(
         self,
@@ -65,7 +58,7 @@ class Objective:
     ) -> "Point":
         """Run the physics of a schedule. Raises CollapseError if it has no power flow."""
         system = self.system
-        flow = system.flow(self.by_site(schedule), near.flow if near else None, slack)
+        flow = system.flow(self.system.site_mva(schedule), near.flow if near else None, slack)
         windings = system.windings.read(flow.state)
         degradation = None
         if self.with_aging and len(windings):
@@ -107,10 +100,4 @@ class Point:
         return ports.shares.times(negative_conjugate_ratio(across, self.flow.port_voltage))
 
     def slot_prices(self, adjoint: Adjoint) -> ComplexArray:
-        return self.flow.site_prices(adjoint).reshape(-1)[self.objective.slot_place]
-
-
-@kernel
-def _add_at(total: ComplexArray, place: IntArray, values: ComplexArray) -> None:
-    for slot in range(len(place)):
-        total[place[slot]] += values[slot]
+        return self.flow.site_prices(adjoint).reshape(-1)[self.objective.system.slot_place]

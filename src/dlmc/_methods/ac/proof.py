@@ -24,6 +24,11 @@ def is_proven_global(candidate: Candidate) -> bool:
         return True
     if point.degradation is not None or not network.balanced or network.loads.law is not None:
         return False
+    can = point.objective.system.problem.fleet.capabilities
+    is_lossy = (can.charge_efficiency * can.discharge_efficiency < 1)[can.slot_device]
+    # Only where some price is negative can a lossy store's own choice be nonconvex.
+    if (is_lossy & (can.p_min_mw < 0)).any() and (candidate.price.real < 0).any():
+        return False
     is_each_cheapest = (candidate.regrets <= candidate.allowed_regrets).all()
     return bool(is_each_cheapest) and _is_convex_in_voltage(candidate)
 
@@ -55,4 +60,4 @@ def _is_convex_in_voltage(candidate: Candidate) -> bool:
     for rows, weight in squares:
         none = np.zeros((len(rows.start) - 1, grid.steps), np.complex128)
         matrix.add_square(rows, none.real + weight, none)
-    return not matrix.factorize().any()
+    return not matrix.factorize().any() and bool(np.isfinite(matrix.blocks).all())

@@ -1,5 +1,7 @@
 """The search for a stationary point: the price-driven loop, then Newton's method if need be."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray
@@ -28,6 +30,8 @@ MAX_DIRECTION_CHANGES = 8
 
 
 class Search:
+    """Looks for a stationary point, and counts its rounds and steps against one budget."""
+
     def __init__(self, objective: Objective, progress: Progress) -> None:
         self._objective, self._progress = objective, progress
         self._can = objective.system.problem.fleet.capabilities
@@ -46,7 +50,8 @@ class Search:
         return self.refine(candidate, cap)
 
     def refine(self, start: Candidate, cap: float) -> Candidate:
-        best = start = Candidate(start.point, start.limits, start.multipliers, cap)
+        """Newton's method under this cap, from ever different barriers until one succeeds."""
+        best = replace(start, cap=cap)
         for first_mu in FIRST_MUS:
             candidate = self._one_way(best, first_mu)
             if candidate.is_stationary:

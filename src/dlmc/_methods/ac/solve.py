@@ -13,6 +13,8 @@ from dlmc._methods.ac.verdict import verdict
 from dlmc._methods.solution import Progress, Solution
 from dlmc._problem.model import Problem
 
+# A schedule is least violating when no other cuts the total excess by this share.
+LEAST_VIOLATION_SHARE = 0.01
 ESCALATION = 100.0
 MAX_ESCALATIONS = 3
 
@@ -35,7 +37,9 @@ def solve_ac(
     candidate = search.run(point, limits, cap)
     # A limit may be broken only because holding it costs more than the penalty.
     for _ in range(MAX_ESCALATIONS):
-        if not candidate.is_stationary or candidate.holds_limits or candidate.violates_least():
+        if not candidate.is_stationary or candidate.holds_limits:
+            break
+        if candidate.avoidable_share < LEAST_VIOLATION_SHARE:
             break
         harsher = search.refine(candidate, ESCALATION * candidate.cap)
         if not (harsher.is_stationary or harsher.holds_limits):

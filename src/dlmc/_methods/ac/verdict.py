@@ -24,16 +24,19 @@ def verdict(candidate: Candidate, rounds: int, newton_steps: int) -> Solution:
 
     status: Status = "optimal"
     message, optimum = "", None
-    if is_hopeless.any() or (is_broken.any() and candidate.is_stationary):
+    is_answer = candidate.is_stationary and (
+        candidate.holds_limits or candidate.avoidable_share < 1
+    )
+    if is_hopeless.any() or (is_broken.any() and is_answer):
         status = "infeasible"
         message = (
             f"No schedule holds the limits. {worst_violation(problem, assessment)} Limits that "
             f"devices influence are priced at up to {problem.limits.penalty_per_pu_h:g} per pu "
             "and hour ([limits] penalty_per_pu_h)."
         )
-        if not candidate.is_stationary:
+        if not is_answer:
             message += " The search stopped short, so the schedule and prices are approximate."
-    elif not candidate.is_stationary:
+    elif not is_answer:
         status = "not_converged"
         broken = f" {worst_violation(problem, assessment)}" if is_broken.any() else ""
         message = (

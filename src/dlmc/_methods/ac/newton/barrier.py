@@ -8,6 +8,8 @@ import numpy as np
 from dlmc._core.arrays import FloatArray, IntArray
 from dlmc._core.compiling import kernel
 
+# The share of the way to a bound that one step may go.
+TO_BOUNDARY = 0.99
 # A product s · z under this share of the others' would block every later step, and is lifted.
 LEAST_CENTRALITY = 0.01
 # A slack is set to its true value −g, which a constraint's bend moves, if it keeps this share.

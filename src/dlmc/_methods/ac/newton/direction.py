@@ -32,6 +32,8 @@ class Direction(NamedTuple):
 
 
 class NewtonSystem:
+    """Factorized once an iteration by `linearize`, then solved for each `direction`."""
+
     def __init__(self, point: Point, devices: Devices, limits: WatchedLimits) -> None:
         self._objective = objective = point.objective
         self._devices, self._limits = devices, limits
@@ -47,7 +49,7 @@ class NewtonSystem:
         self.network.linearize(point, adjoint, self._limits)
         curvature, place = (
             self._local.curvature(point, point.flow.site_prices(adjoint)),
-            self._objective.slot_place,
+            self._objective.system.slot_place,
         )
         self._slots = slots = self.model.compliance(DAMPING * curvature.ravel()[place])
         pp, pq, qq = (
@@ -75,7 +77,7 @@ class NewtonSystem:
         own_price = self.price + model.slot_price(forces, value)
         unforced = -self._slots.times(own_price)
         on_probes = np.zeros((links.sites + 2 * links.units, links.steps), np.complex128)
-        on_probes[: links.sites] = self._objective.by_site(unforced).conj()
+        on_probes[: links.sites] = self._objective.system.site_mva(unforced).conj()
         on_limits = np.zeros((2 * self._objective.system.grid.size, links.steps), np.complex128)
         self._limits.rows.add_adjoint(self._limits.force(limit_target), on_limits)
 
@@ -92,7 +94,7 @@ class NewtonSystem:
                 times, self._preconditioner, residual, unknowns, enough, allowed
             )
 
-        rise = network.probes.times(unknowns).reshape(-1)[self._objective.slot_place].conj()
+        rise = network.probes.times(unknowns).reshape(-1)[self._objective.system.slot_place].conj()
         value = value + multipliers[: links.segments]
         change = -self._slots.times(self.price + model.slot_price(forces, value) + rise)
         limits = self._limits.move(limit_target, unknowns)

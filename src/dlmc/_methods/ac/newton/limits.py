@@ -9,9 +9,11 @@ import numpy as np
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._grid.kkt import of_state
 from dlmc._grid.ports import magnitudes
+from dlmc._methods.ac.certificate import AT_CAP
 from dlmc._methods.ac.newton.barrier import (
     FOLLOWED_SHARE,
     LEAST_CENTRALITY,
+    TO_BOUNDARY,
     Barrier,
     Move,
     dot,
@@ -31,6 +33,8 @@ MOST_PUSH = 10.0
 
 
 class WatchedLimits:
+    """One entry for each watched row, step and side."""
+
     def __init__(self, point: Point, limits: LimitSet, cap: float, mu: float) -> None:
         self._limits, self._cap, self._weight = limits, cap, _barrier_weight(point, limits)
         shape = (len(limits.upper), limits.grid.steps)
@@ -39,11 +43,9 @@ class WatchedLimits:
         self._entry = np.zeros(0, np.int64)
         self.barrier = Barrier(*np.zeros((4, 0)))
         self._index()
-        self._least_slack = FIRST_SLACK
-        self.measure(point.flow.state, mu)
-        self._least_slack = ALARM / 2
+        self.measure(point.flow.state, mu, FIRST_SLACK)
 
-    def measure(self, state: ComplexArray, mu: float) -> bool:
+    def measure(self, state: ComplexArray, mu: float, least_slack: float = ALARM / 2) -> bool:
         """Read the limits at a new state. Says whether more rows had to be watched."""
         reading = self._limits.grid.limited.read(state)
         size = magnitudes(reading)
@@ -52,7 +54,7 @@ class WatchedLimits:
         rows = len(self._rows)
         if ((excess > -ALARM * tolerance) & ~self._is_watched).any():
             new = np.flatnonzero((excess > -WATCH * tolerance) & ~self._is_watched)
-            least = self._least_slack * tolerance[np.unravel_index(new, excess.shape)[1], 0]
+            least = least_slack * tolerance[np.unravel_index(new, excess.shape)[1], 0]
             self._watch(new, np.maximum(-excess.reshape(-1)[new], least), mu)
         self.excess = excess.reshape(-1)[self._entry]
         self._size = np.maximum(size[self._rows], 1e-9)
@@ -73,7 +75,7 @@ class WatchedLimits:
         """Step, and lift the products that fell far below the rest. The duals add up to the cap."""
         slack, duals = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
         slack += primal * self._halves(move.slack)
-        rise = np.minimum(dual * self._halves(move.dual)[0], 0.99 * duals[1])
+        rise = np.minimum(dual * self._halves(move.dual)[0], TO_BOUNDARY * duals[1])
         duals += [rise, -rise]
         least = LEAST_CENTRALITY * mu * self._weight
         is_loose = slack > [self._tolerance, self._tolerance + np.abs(self.excess)]
@@ -137,7 +139,7 @@ class WatchedLimits:
 
     @property
     def is_at_cap(self) -> bool:
-        return bool((self.dual > 0.99 * self._cap).any())
+        return bool((self.dual > AT_CAP * self._cap).any())
 
     @property
     def are_met(self) -> bool:
@@ -182,5 +184,5 @@ def _barrier_weight(point: Point, limits: LimitSet) -> float:
     adjoint = flow.grid.zero_state()
     add_magnitude_gradient(flow.grid.limited, flow.state, dual, adjoint)
     flow.grid.factors.solve_adjoint(adjoint)
-    push = np.abs(point.voltage_drop(adjoint)).reshape(-1)[objective.slot_place].mean()
+    push = np.abs(point.voltage_drop(adjoint)).reshape(-1)[objective.system.slot_place].mean()
     return float(size / max(1.0, push / MOST_PUSH))

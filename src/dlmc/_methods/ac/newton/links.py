@@ -29,7 +29,7 @@ class Links:
         system = objective.system
         self.steps = steps = system.grid.steps
         self.sites, self.units, self.segments = system.ports.site_count, units, devices.segments
-        self.place = objective.slot_place[devices.storing]
+        self.place = objective.system.slot_place[devices.storing]
         self._devices, self._corners = devices, CornerMemory()
         # The slope by the hot spot is ξ[t] = ψ[t] − δ ψ[t + 1]. The final top oil's follows last.
         thermal = system.thermal if units else None

@@ -4,14 +4,15 @@ Its probes are rows of the unknowns: the conjugate of each site's price change, 
 transformer's change of winding rise, then that of its heat into the oil (both the real part).
 """
 
+from functools import partial
+
 import numpy as np
-from scipy import sparse
 
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._grid.flow import Adjoint
 from dlmc._grid.kkt import KktMatrix, of_adjoint, of_state
 from dlmc._grid.ports import current_curvature, magnitudes
-from dlmc._grid.sparse import Rows, ranges
+from dlmc._grid.sparse import Rows
 from dlmc._methods.ac.newton.corners import CornerMemory
 from dlmc._methods.ac.newton.limits import WatchedLimits
 from dlmc._methods.ac.objective import Objective, Point
@@ -19,26 +20,12 @@ from dlmc._thermal.degradation import Degradation
 from dlmc._thermal.heating import LEAST_LOADING_SQUARED, MEAN_ORDER
 
 
-class _Mixer:
-    """Sums rows into groups, with a factor for each row and step."""
-
-    def __init__(self, rows: Rows, members: IntArray, groups: IntArray, count: int) -> None:
-        lengths = np.diff(rows.start)[members]
-        entry = ranges(rows.start[members], lengths)
-        self._member, self._values = np.repeat(members, lengths), rows.values[entry]
-        group, column = np.repeat(groups, lengths), rows.column[entry]
-        width = int(column.max(initial=0)) + 1
-        keys, place = np.unique(group * width + column, return_inverse=True)
-        ones = np.ones(len(entry), np.complex128)
-        self._sum = sparse.csr_array(
-            (ones, (place, np.arange(len(entry)))), (len(keys), len(entry))
-        )
-        start = np.searchsorted(keys, np.arange(count + 1) * width)
-        self.pattern = Rows(start, keys % width, np.zeros((len(keys), 1), np.complex128))
-
-    def mix(self, factors: ComplexArray) -> Rows:
-        values = np.asarray(self._sum @ (self._values * factors[self._member]))
-        return self.pattern._replace(values=values)
+def _mixed(rows: Rows, group: IntArray, groups: int, factors: ComplexArray) -> Rows:
+    """The rows summed into groups, with a factor for each row and step; group −1 is left out."""
+    row = rows.row
+    kept = group[row] >= 0
+    values = rows.values[kept] * factors[row[kept]]
+    return Rows.gather(group[row[kept]], rows.column[kept], values, groups)
 
 
 def _stacked(*parts: Rows) -> Rows:
@@ -52,24 +39,22 @@ def _stacked(*parts: Rows) -> Rows:
 
 
 class NetworkModel:
+    """Call `lay_out` once, then in each iteration `linearize`, `factorize` and `solve`."""
+
     def __init__(self, objective: Objective, with_units: bool) -> None:
         self._system = system = objective.system
         grid, ports, heating = system.grid, system.ports, system.heating
         across = ports.voltage.matrix.rows
         self._port_state, self._port_adjoint = of_state(across), of_adjoint(across)
-        shares, count = ports.shares, len(across.start) - 1
-        self._share = np.zeros((count, 1), np.complex128)
-        self._share[shares.column] = shares.values
-        self._sites = _Mixer(
-            _stacked(self._port_state, self._port_adjoint),
-            np.concatenate([shares.column, count + shares.column]),
-            np.tile(shares.row, 2),
-            ports.site_count,
-        )
+        self._share = np.zeros((len(across.start) - 1, 1), np.complex128)
+        self._share[ports.shares.column] = ports.shares.values
+        site = np.full(len(self._share), -1)
+        site[ports.shares.column] = ports.shares.row
+        both = _stacked(self._port_state, self._port_adjoint)
+        self._by_site = partial(_mixed, both, np.tile(site, 2), ports.site_count)
         self._windings = of_state(system.windings.matrix.rows)
-        members = np.arange(len(heating.winding_unit) if with_units else 0)
+        self._by_unit = partial(_mixed, self._windings, heating.winding_unit, len(heating.decay))
         self.units = len(heating.decay) if with_units else 0
-        self._units = _Mixer(self._windings, members, heating.winding_unit[members], self.units)
         self._corners = CornerMemory()
         self._balance = of_adjoint(Rows.identity(grid.size)), of_state(grid.admittance.rows)
         self._source = (
@@ -80,7 +65,9 @@ class NetworkModel:
     def lay_out(self, limits: WatchedLimits) -> None:
         """Fix the pattern for these watched rows."""
         grid = self._system.grid
-        squared = self._port_state, self._sites.pattern, self._units.pattern, limits.rows
+        sites = self._by_site(np.tile(self._share, (2, 1)))
+        units = self._by_unit(np.ones((len(self._windings.start) - 1, 1), np.complex128))
+        squared = self._port_state, sites, units, limits.rows
         couplings = [self._balance, self._source, *((rows, rows) for rows in squared)]
         self._matrix = KktMatrix(grid.size, grid.steps, couplings)
 
@@ -102,7 +89,7 @@ class NetworkModel:
         # conj(price) = −W / U
         share = self._share / flow.port_voltage
         factors = np.vstack([share * adjoint.at_ports / flow.port_voltage, -share])
-        self.probes = self._site_rows = self._sites.mix(factors)
+        self.probes = self._site_rows = self._by_site(factors)
         if point.degradation is not None:
             self.probes = _stacked(self._site_rows, *self._add_aging(point, point.degradation))
 
@@ -110,9 +97,9 @@ class NetworkModel:
         """Add the curvature within a step. That of the exponents is negative, and is left out."""
         heating, loading = self._system.heating, point.windings
         temperatures, unit = degradation.temperatures, heating.winding_unit
-        winding = self._units.mix(2 * temperatures.winding_gain * loading.conj())
+        winding = self._by_unit(2 * temperatures.winding_gain * loading.conj())
         oil_gain = heating.loss_shares[:, None] * temperatures.oil_gain[unit]
-        oil = self._units.mix(2 * oil_gain * loading.conj())
+        oil = self._by_unit(2 * oil_gain * loading.conj())
 
         # A power mean of order p bends by (p − 1) times the variance of its terms' changes.
         squared = loading.real**2 + loading.imag**2 + LEAST_LOADING_SQUARED

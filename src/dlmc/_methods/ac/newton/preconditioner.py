@@ -7,6 +7,7 @@ That model is a sparse least-squares problem in the multipliers and the sites' p
 Here h is the site's own curvature, and a and b how its withdrawal heats its transformer.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from dlmc._methods.ac.objective import Point
 from dlmc._pricing.system import System
 
 Entries = tuple[IntArray, IntArray, FloatArray]
+
+IMPEDANCE_SAMPLES = 96  # each step of a probe is one
 
 
 class LocalModel:
@@ -70,7 +73,7 @@ def _own_impedance(point: Point) -> ComplexArray:
     """(sites, 1) The drop at a site per MW of its own; probes of random phase cancel the rest."""
     flow = point.flow
     shape = (flow.ports.site_count, flow.grid.steps)
-    probes = -(-96 // shape[1])
+    probes = math.ceil(IMPEDANCE_SAMPLES / shape[1])
     total = np.zeros(shape, np.complex128)
     for phase in np.random.default_rng(0).uniform(0, 2 * np.pi, (probes, *shape)):
         probe = np.exp(1j * phase)
@@ -99,6 +102,8 @@ def _nearest_unit(system: System) -> IntArray:
 
 
 class Preconditioner:
+    """The local model's sparse factors. Calling it solves for the multipliers."""
+
     def __init__(self, links: Links, devices: Devices, unit: IntArray) -> None:
         self._links, self._devices, self._unit = links, devices, unit
         self._price = links.size + 2 * np.arange(links.sites * links.steps)

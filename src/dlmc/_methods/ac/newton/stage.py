@@ -5,6 +5,7 @@ import numpy as np
 from dlmc._core.arrays import ComplexArray
 from dlmc._devices.fleet import Capabilities
 from dlmc._grid.flow import Adjoint, CollapseError
+from dlmc._methods.ac.newton.barrier import TO_BOUNDARY
 from dlmc._methods.ac.newton.devices import Devices
 from dlmc._methods.ac.newton.direction import Direction, NewtonSystem
 from dlmc._methods.ac.newton.limits import WatchedLimits
@@ -21,7 +22,6 @@ AGING_ERROR = 0.1
 # A step may leave a segment out of balance by this many times μ, both taken as shares.
 IMBALANCE = 10.0
 LEAST_CENTERING = 0.02
-TO_BOUNDARY = 0.99
 MAX_HALVINGS = 20
 # Multipliers that outgrow the barrier, as on an infeasible case, would jam it. When their unpaid
 # excess is this many times the first gap, the method starts again from that many times the excess.
