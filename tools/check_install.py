@@ -27,6 +27,8 @@ SAMPLE = [
     "tests/solver/test_limits.py",
     "tests/study/test_cluster.py",
 ]
+# The whole test extra would rule out both the oldest NumPy and the newest pandas.
+TEST_TOOLS = ["hypothesis", "openpyxl", "pytest"]
 # Root ignores permissions until it gives up this capability.
 OBEYING_PERMISSIONS = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
@@ -81,8 +83,7 @@ def git() -> None:
     """A git URL, then a sample of the tests, with the newest dependencies."""
     install(f"git+{Path('clone').resolve().as_uri()}")
     solve_example()
-    # The whole test extra would bring pandapower, which holds pandas back.
-    install("dask", "distributed", "hypothesis", "openpyxl", "pyarrow", "pytest")
+    install("dask", "distributed", "pyarrow", *TEST_TOOLS)
     run_sample()
 
 
@@ -91,7 +92,7 @@ def lowest() -> None:
     project = tomllib.loads(Path("clone/pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     bounds = [*project["dependencies"], *extras["pandapower"], *extras["study"]]
-    install("./clone[test]", *(bound.replace(">=", "==") for bound in bounds))
+    install("./clone", *TEST_TOOLS, *(bound.replace(">=", "==") for bound in bounds))
     run_sample()
 
 
