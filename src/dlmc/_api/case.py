@@ -3,7 +3,7 @@
 from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 
@@ -45,13 +45,7 @@ class Case:
         blank = blank_inputs(carried_zone(tables_and_settings))
         self._assembly = assemble(read_arguments(blank, tables_and_settings, findings), findings)
 
-    @classmethod
-    def _of(cls, assembly: Assembly) -> Self:
-        case = cls.__new__(cls)
-        case._assembly = assembly
-        return case
-
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> "Case":
         """A case with other tables or settings, given as to `Case`.
 
         A section changes only the keys that it holds. None removes a table, or resets a setting.
@@ -59,7 +53,7 @@ class Case:
         """
         findings = Findings()
         inputs = read_arguments(self._assembly.inputs, changes, findings)
-        return self._of(assemble(inputs, findings, self._assembly))
+        return case_of(assemble(inputs, findings, self._assembly))
 
     @property
     def settings(self) -> Settings:
@@ -192,7 +186,18 @@ def load_case(path: str | PathLike[str] | Any, /) -> Case:
     prices and weather. Raises InputError with every problem found.
     """
     findings = Findings()
-    return Case._of(assemble(open_inputs(path, findings), findings))
+    return case_of(assemble(open_inputs(path, findings), findings))
+
+
+def case_of(assembly: Assembly) -> Case:
+    """This and the functions below are no methods, so that they stay out of the public class."""
+    case = Case.__new__(Case)
+    case._assembly = assembly
+    return case
+
+
+def assembly_of(case: Case) -> Assembly:
+    return case._assembly
 
 
 def to_problem(case: Case) -> Problem:

@@ -21,6 +21,7 @@ from dlmc._devices.rules import bau_schedule, tou_schedule
 from dlmc._methods.fixed import evaluate
 from dlmc._methods.solution import Progress, Solution
 from dlmc._problem.model import Problem
+from dlmc._results.record import source_of
 from dlmc._results.run import Run
 from dlmc._results.schedule_table import slot_power, slot_power_of_run
 from dlmc._results.sources import Solved
@@ -137,8 +138,8 @@ def _solve_ac(
 
 def _schedule_from(start: Result, case: Case) -> ComplexArray | None:
     fleet, times = to_problem(case).fleet, case.horizon.times
-    if isinstance(start._source, Solved):
-        return slot_power_of_run(fleet, times, start._source.run)
+    if isinstance(source := source_of(start), Solved):
+        return slot_power_of_run(fleet, times, source.run)
     return slot_power(fleet, times, start.schedules)
 
 

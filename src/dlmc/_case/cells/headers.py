@@ -30,16 +30,18 @@ def match_header(
     for name in absent:
         if name in required:
             mistyped = [header for header, guess in meant.items() if guess == name]
-            remedy = (
-                f"Rename {quoted(mistyped[0])} if that is the one, and check its unit."
-                if mistyped
-                else f"Add it. The header has: {listed(list(cells.columns), 12)}."
-            )
+            remedy = _missing_remedy(mistyped, list(cells.columns))
             findings.reject("is missing.", remedy, file=file, column=name)
     if len(findings.problems) > known:
         return None
     _note_ignored(file, meant, findings)
     return cells.iloc[:, list(found.values())].set_axis(list(found), axis="columns")
+
+
+def _missing_remedy(mistyped: Sequence[str], headers: Sequence[str]) -> str:
+    if mistyped:
+        return f"Rename {quoted(mistyped[0])} if that is the one, and check its unit."
+    return f"Add it. The header has: {listed(headers, 12)}." if headers else "Add it."
 
 
 def _note_ignored(file: str, meant: dict[str, str | None], findings: Findings) -> None:

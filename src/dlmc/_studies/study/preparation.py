@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dlmc._api.case import load_case
+from dlmc._api.case import assembly_of, load_case
 from dlmc._case.assembly import Assembly
 from dlmc._case.contents import read_contents
 from dlmc._case.feeder.grid_parts import find_grid
@@ -77,7 +77,7 @@ def _cases(file: StudyFile, findings: Findings) -> Iterator[tuple[str, Assembly]
                 for problem in error.problems
             )
         else:
-            yield entry.name or case.name, case._assembly
+            yield entry.name or case.name, assembly_of(case)
 
 
 def _variants(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dlmc._api.case import Case
+from dlmc._api.case import case_of
 from dlmc._api.solve import solve
 from dlmc._case.assembly import Assembly
 from dlmc._core.arrays import BoolArray, FloatArray
@@ -34,7 +34,7 @@ class SolvedDay:
 
 
 def solve_assembly(variant: Variant, assembly: Assembly, mode: str) -> Solved:
-    source = source_of(solve(Case._of(variant.adjusted(assembly)), mode, variant.study.method))
+    source = source_of(solve(case_of(variant.adjusted(assembly)), mode, variant.study.method))
     assert isinstance(source, Solved)
     return source
 
