@@ -303,3 +303,16 @@ def test_the_largest_feeder_is_small_enough_and_still_exact(browser, tmp_path):
         assert label == f"{bus} phase {phase}{page.text_content('[data-series=p_total]')} USD/MWh"
         assert_bus_agrees(page, tmp_path, bus, phase, 21)
         assert rows(tmp_path, "p_dlmc", bus=bus, phase=phase)["total"][21] > 250
+
+
+def test_hosting_maps_each_modes_capacities_on_one_scale(browser, street, tmp_path):
+    found = dlmc.hosting(street, "ev", modes=["bau", "full-opt"])
+    with opened(browser, saved(found, tmp_path)) as page:
+        listed = {row[0]: row[3::2] for row in cells(page, "#ranking")}
+        table = found.table.astype({"capacity": str})
+        assert listed == table.groupby("location")["capacity"].agg(list).to_dict()
+        maps = {mode: figure(page, f"map_{mode}")["data"][-1] for mode in ("bau", "full-opt")}
+        for row in table.itertuples():
+            caption = f"{row.location}: {row.capacity} EVs<br>"
+            assert any(text.startswith(caption) for text in maps[row.mode]["text"])
+        assert maps["bau"]["marker"]["colorbar"] == maps["full-opt"]["marker"]["colorbar"]

@@ -18,6 +18,7 @@ def test_the_page_ranks_the_transformers_and_keeps_names_as_text(tmp_path):
         file = street / f"{table}.csv"
         file.write_text(file.read_text().replace(old, new))
     study = dlmc.study(write_study(tmp_path), serial=True)
+    assert f"{study.costs['yearly_saving'][1]:,.2f}" in study._repr_html_()
     (study.folder / "report.html").unlink()
     years = study.transformers.set_index(["transformer", "mode"])["years_left"]
     saving = study.costs["yearly_saving"][1]

@@ -125,6 +125,7 @@ def _bars(mode: str, labels: list[str], values: Any) -> Trace:
     return {
         "type": "bar",
         "name": MODES[mode].label,
+        "legendgroup": mode,
         "x": labels,
         "y": values,
         "marker": {"color": MODES[mode].color},
@@ -141,6 +142,7 @@ def _years_left(scenario: ScenarioFindings) -> Figure:
             "type": "scatter",
             "mode": "markers",
             "name": MODES[mode].label,
+            "legendgroup": mode,
             "x": left[mode].to_numpy().clip(_YEAR_TICKS[0], _YEAR_TICKS[-1]),
             "y": rows,
             "marker": {"color": MODES[mode].color, **_MARKERS[mode]},
@@ -157,12 +159,13 @@ def _years_left(scenario: ScenarioFindings) -> Figure:
         "ticktext": [*(f"{tick:,g}" for tick in _YEAR_TICKS[:-1]), f"{_YEAR_TICKS[-1]:,}+"],
     }
     names = [literal(scenario.unit_name(row)) for row in rows]
+    top_down = [len(rows) - 0.5, -0.5]
     line = {"type": "line", "x0": planned, "x1": planned, "yref": "paper", "y0": 0, "y1": 1}
     return figure(
         f"Years left; the dashed line is at {planned:g}",
         dots,
         xaxis=axis("years, on a logarithmic scale", **scale),
-        yaxis={"tickvals": rows, "ticktext": names, "autorange": "reversed", "zeroline": False},
+        yaxis={"tickvals": rows, "ticktext": names, "range": top_down, "zeroline": False},
         shapes=[line | {"line": {"color": AGING, "dash": "dash", "width": 1.5}}],
         showlegend=True,
     )

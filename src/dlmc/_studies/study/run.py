@@ -74,6 +74,9 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study {self._summary['name']!r}: {self.status}>"
 
+    def _repr_html_(self) -> str:
+        return self.costs.to_html(index=False, max_rows=40, float_format="{:z,.2f}".format)
+
 
 def study(
     file: str | PathLike[str],
