@@ -98,7 +98,8 @@ def lowest() -> None:
 
 def clone() -> None:
     """`make test`, on a sample and from cold kernels, with no data beside the clone."""
-    os.environ["PYTEST_ADDOPTS"] = shlex.join([*SAMPLE, "tests/markets/test_public_exports.py"])
+    # Every file is collected. Both workers compile, and some tests lack their data.
+    os.environ["PYTEST_ADDOPTS"] = "-k 'stored_files or test_wheel or test_prices or test_public_'"
     python = Path("env/bin/python").absolute()
     said = run("make", "-C", "clone", "test", f"PYTHON={python}", "PINS=.ci/versions.txt")
     require("is not in DLMC_SHARED" in said, f"No test said why it was skipped:\n{said}")
