@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray
+from dlmc._readers.opendss.library import load_library
 
 Dss: TypeAlias = Any
 
@@ -63,10 +64,8 @@ class Engine:
 @contextmanager
 def private_engine() -> Iterator[Engine]:
     """Lend the engine to one thread at a time."""
-    import opendssdirect
-
-    switches = [getattr(opendssdirect.Basic, name) for name in _PERMISSIONS]
     with _LOCK, tempfile.TemporaryDirectory(prefix="dlmc-", ignore_cleanup_errors=True) as scratch:
+        switches = [getattr(load_library().Basic, name) for name in _PERMISSIONS]
         granted = [switch for switch in switches if switch()]
         for switch in granted:
             switch(False)
@@ -84,9 +83,7 @@ def private_engine() -> Iterator[Engine]:
 @cache
 def _context() -> Dss:
     """The library never frees a context, so one serves for the life of the process."""
-    import opendssdirect
-
-    return opendssdirect.NewContext()
+    return load_library().NewContext()
 
 
 def each(dss: Dss, kind: str) -> Iterator[str]:
