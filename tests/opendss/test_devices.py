@@ -18,6 +18,7 @@ new transformer.star buses=[a.1.2.3.4 idle] kvs=[12.47 0.48] conns=[wye delta] x
 new line.lateral phases=2 bus1=a.1.3 bus2=two.1.3
 new transformer.light phases=1 windings=3 buses=[a.1 leg.1.0 leg.0.2] kvs=[7.2 0.12 0.12]
 new transformer.power phases=1 buses=[a.2 leg.2.3] kvs=[7.2 0.24]
+new line.tie bus1=two.1.3 bus2=two.4.6 phases=2 switch=yes
 new line.off bus1=a bus2=dead
 open line.off 1
 """

@@ -72,6 +72,17 @@ FEEDERS = {
         new line.bc bus1=b.1.2.3.4 bus2=c.1.2.3.4 linecode=four length=0.1 units=km""",
     "four-wire-from-ground": f"""{BANK} conns=[delta wye] {FOUR_WIRE}
         new line.bc bus1=b.1.2.3.0 bus2=c.1.2.3.4 linecode=four length=0.1 units=km""",
+    "neutral-shared-by-two-levels": f"""{BANK} conns=[delta wye] buses=[a b.1.2.3.4] {FOUR_WIRE}
+        edit transformer.t kvs=[12.47 4.16]
+        batchedit load.c.* kv=2.4 phases=1 bus1=c.1.4
+        new reactor.earth phases=1 bus1=b.4 r=0.5 x=0
+        new line.bc bus1=b.1.2.3.4 bus2=c.1.2.3.4 linecode=four length=1 units=km
+        new transformer.pole {UNIT} buses=[c.2.4 d.1.4] kvs=[2.4 0.12]
+        new reactor.bond phases=1 bus1=c.4 bus2=d.4 r=0.001 x=0
+        new load.d phases=1 bus1=d.1.4 kv=0.12 kw=9""",
+    "delta-held-by-line-capacitance": f"""{BANK} conns=[delta delta] kvs=[12.47 4.16] ppm=0
+        new line.bc bus1=b bus2=c linecode=oh length=0.2 units=km
+        new load.c conn=delta phases=1 bus1=c.1.2 kv=4.16 kw=45""",
     "earthing-bus": f"""{BANK} conns=[delta wye] buses=[a b.1.2.3.4] {WYE_LOADS}
         new line.strap phases=1 bus1=b.4 bus2=earth.1 r1=0.01 x1=0.01 r0=0.01 x0=0.01
         new reactor.rod phases=1 bus1=earth.1 r=0.01 x=0""",
@@ -253,6 +264,16 @@ def test_a_delta_without_any_path_to_ground_solves(tmp_path):
     ]
     floating, anchored = (result.voltages["v_pu"].to_numpy() for result in results)
     assert floating == pytest.approx(anchored, abs=1e-5)
+
+
+def test_a_note_names_the_buses_whose_loads_do_not_see_the_voltage_to_ground(tmp_path):
+    def named(name):
+        notes = feeder_of(tmp_path, FEEDERS[name]).notes
+        return [note.rpartition(": ")[2] for note in notes if "are to ground" in note]
+
+    assert named("wye-wye") == []
+    assert named("delta-delta") == ["b."]
+    assert named("four-wire") == ["b, c."]
 
 
 def test_dead_buses_and_conductors_are_left_out(tmp_path):

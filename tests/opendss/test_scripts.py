@@ -241,6 +241,11 @@ SWITCH = "new line.sw bus1=a bus2=b switch=yes\nnew load.shop bus1=b kv=12.47\n"
         ("new loadshape.s mult=[1 2]\n" + SHAPED, "loadshape.s.*no usable values"),
         ("new loadshape.s npts=2 interval=0 mult=[1 2]\n" + SHAPED, "loadshape.s.*no times"),
         ("new energymeter.m line.main terminal=0", 'terminal is "0"'),
+        ("new load.x bus1=a phases=7", 'phases is "7"'),
+        ("new pvsystem.x bus1=a\n~ ph = 12", 'phases is "12"'),
+        ("new tshape.t npts=1 temp=[20]\nnew tshape.u like=t", "like does not work"),
+        ("new pvsystem.p bus1=a\nnew invcontrol.i derlist=[p]\nsolve", "without its class"),
+        ("new fuse.f monitoredobj=line.lost\nnew fuse.g like=f", "SwitchedObj is not set"),
         ("new regcontrol.r winding=0", 'winding is "0"'),
         ("new transformer.t buses=[a b] kvs=[12.47 0]", "transformer.t.*not positive"),
     ],
@@ -248,6 +253,26 @@ SWITCH = "new line.sw bus1=a bus2=b switch=yes\nnew load.shop bus1=b kv=12.47\n"
 def test_what_cannot_be_modeled_is_refused_by_name(tmp_path, body, said):
     with pytest.raises(dlmc.InputError, match=said):
         feeder_of(tmp_path, body)
+
+
+def test_properties_that_would_crash_the_engine_and_do_not_matter_are_skipped(tmp_path):
+    body = """
+        new spectrum.s like=default
+        new pvsystem.p bus1=a kv=12.47
+        new xycurve.vv npts=2 xarray=[0.5 1.5] yarray=[0 0]
+        new invcontrol.i monbus=[lost.1] vvc_curve1=vv"""
+    assert list(feeder_of(tmp_path, body, "solve").pvs["pv"]) == ["p"]
+
+
+def test_the_last_of_several_circuits_is_used_and_starts_as_a_snapshot(tmp_path):
+    write_feeder(tmp_path, LOAD)
+    run = "compile master.dss\nnew load.gone bus1=a\nset mode=daily\ncompile master.dss\nsolve"
+    (tmp_path / "run.dss").write_text(run)
+    feeder = read_opendss(tmp_path / "run.dss")
+
+    assert list(feeder.loads["load"]) == ["house"]
+    assert "The script builds 2 circuits; the last is used." in feeder.notes
+    assert not any("solve" in note for note in feeder.notes)
 
 
 def test_a_file_that_is_no_master_is_refused(tmp_path):

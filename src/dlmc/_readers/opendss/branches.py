@@ -108,11 +108,13 @@ def _without(siemens: ComplexArray, dead: BoolArray) -> ComplexArray:
 
 
 def _anchors(element: Element, nodes: IntArray, layout: Layout) -> ComplexArray:
-    """Small shunts for ungrounded windings, and for a capacitor's star when it is switched off."""
-    floats = (nodes >= 0) & ~layout.is_grounded[np.maximum(nodes, 0)]
+    """Small shunts for windings adrift, and for stars, such as a switched-off capacitor's."""
+    is_node, nodes = nodes >= 0, np.maximum(nodes, 0)
+    is_star = is_node & ~layout.is_grounded[nodes] & ~layout.nodes.is_phase[nodes]
     if element.core:
+        floats = is_star | (is_node & layout.is_adrift[nodes])
         return np.asarray(-1j * _ANCHOR_PER_KVA * element.core.kva * floats)
-    return np.asarray(1j * _STAR_ANCHOR_PU * (floats & ~layout.nodes.is_phase[nodes]))
+    return np.asarray(1j * _STAR_ANCHOR_PU * is_star)
 
 
 def _conductor_number(ref: int, layout: Layout) -> str:

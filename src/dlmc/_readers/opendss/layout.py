@@ -13,12 +13,10 @@ from dlmc._readers.opendss import voltages
 from dlmc._readers.opendss.elements import Element
 from dlmc._readers.opendss.engine import Dss
 from dlmc._readers.opendss.supplies import Supply
-from dlmc._readers.opendss.topology import Topology, trace
+from dlmc._readers.opendss.topology import LEAST_PHASE_PU, Topology, trace, voltage_levels
 from dlmc._readers.opendss.wording import note_on
 
 DEAD = -2
-# Without load, a phase has at least this share of its zone's rated voltage.
-_LEAST_PHASE_PU = 0.3
 _DEFAULT_LIMITS_PU = (0.95, 1.05)
 
 
@@ -34,6 +32,8 @@ class Layout:
     """(nodes,) To neutral."""
     no_load_pu: ComplexArray
     is_grounded: BoolArray
+    is_adrift: BoolArray
+    """(nodes,) Ungrounded, and without any shunt that would set its voltage to ground."""
     dead_buses: frozenset[str]
     notes: tuple[str, ...]
 
@@ -63,16 +63,18 @@ class _EngineNodes:
 def lay_out(dss: Dss, elements: Sequence[Element], supplies: Sequence[Supply]) -> Layout:
     found = _read_nodes(dss)
     topology = trace(elements, supplies, found.bus)
-    kv = voltages.no_load_kv(elements, supplies, topology.is_live)
-    rated_kv = voltages.rated_kv(elements, supplies, topology, np.abs(kv))
-    is_phase = np.abs(kv) > _LEAST_PHASE_PU * rated_kv
+    siemens = voltages.nodal_admittance([*elements, *supplies], len(found.bus))
+    kv = voltages.no_load_kv(siemens, supplies, topology.is_live)
+    zone = voltage_levels(elements, topology.zone, found.bus, np.abs(kv))
+    rated_kv = voltages.rated_kv(elements, supplies, zone, np.abs(kv))
+    is_phase = np.abs(kv) > LEAST_PHASE_PU * rated_kv
     if not is_phase.any():
         raise InputError(InputProblem("no bus has a voltage.", "Check the source's impedance."))
     base_kv, is_stated = voltages.base_kv(
-        found.stated_kv[found.bus], rated_kv, np.abs(kv), found.bus, topology.zone
+        found.stated_kv[found.bus], rated_kv, np.abs(kv), found.bus, zone
     )
     live_buses = np.unique(found.bus[is_phase])
-    host = _hosts(found.bus, topology.zone, is_phase)
+    host = _hosts(found.bus, zone, is_phase)
     refs = np.flatnonzero(topology.is_live & np.isfinite(base_kv))
     refs = refs[np.lexsort((found.conductor[refs], host[refs]))]
     node_of_ref = np.append(np.full(len(kv), DEAD), GROUND)
@@ -94,6 +96,7 @@ def lay_out(dss: Dss, elements: Sequence[Element], supplies: Sequence[Supply]) -
         base_kv=base_kv[refs],
         no_load_pu=kv[refs] / base_kv[refs],
         is_grounded=topology.is_grounded[refs],
+        is_adrift=voltages.is_adrift(siemens, topology)[refs],
         dead_buses=frozenset(dead),
         notes=(
             *note_on(dead, "Buses without a live phase are left out"),

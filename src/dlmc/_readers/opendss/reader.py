@@ -77,7 +77,7 @@ def _read_circuit(dss: Dss, script: Script) -> OpenDssFeeder:
         files=script.files,
         notes=(
             *notes,
-            *layout.notes,
+            *review.layout_notes(layout),
             *review.element_notes(elements),
             *review.demand_notes(demand, layout),
         ),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from dlmc._core.errors import InputProblem
+from dlmc._network.model import GROUND
 from dlmc._readers.opendss.controls import (
     DISPATCH_CLASSES,
     PROTECTION_CLASSES,
@@ -96,6 +97,16 @@ def element_notes(elements: Sequence[Element]) -> Iterator[str]:
     yield from note_on(
         [e.name for e in elements if e.core and "loss_ratio" in e.core.thermal],
         "The loss ratio is the file's load loss over its no-load loss",
+    )
+
+
+def layout_notes(layout: Layout) -> Iterator[str]:
+    yield from layout.notes
+    nodes, names = layout.nodes, layout.buses.names
+    yield from note_on(
+        [names[bus] for bus in nodes.bus[nodes.is_phase & (nodes.partner != GROUND)]],
+        "Voltages and their limits are to ground, also where loads return to a neutral wire or "
+        "to another phase",
     )
 
 

@@ -29,7 +29,8 @@ from dlmc._readers.opendss.wording import note_on
 
 _MOST_PROBLEMS = 20
 _DEEPEST_REDIRECT = 50
-_MAY_NAME_A_FILE = re.compile(r"(?:file|sng|dbl)\w*\s*=|@", re.I)
+# A line is screened, whatever its class, if it may name a file or an unusual number of phases.
+_SUSPECT = re.compile(r"(?:file|sng|dbl)\w*\s*=|@|\bph\w*\s*=(?!\s*[123]\b)", re.I)
 _VARIABLE = re.compile(r"@[^.^]+")
 
 
@@ -64,6 +65,7 @@ class _Interpreter:
         self._open_files: list[Path] = []
         self._variables: dict[str, str] = {}
         self._is_snapshot = True
+        self._circuits = 0
         self._commands: list[Command] = []
         self._data: list[tuple[str, bytes]] = []
         self._files: dict[Path, None] = {}
@@ -76,6 +78,8 @@ class _Interpreter:
         if self._problems:
             raise InputError(self._problems)
         self._notes += note_on(self._skipped, "Commands that do not build the circuit are skipped")
+        if self._circuits > 1:
+            self._notes.append(f"The script builds {self._circuits} circuits; the last is used.")
         return Script(tuple(self._commands), tuple(self._files), tuple(self._notes))
 
     def _run_file(self, path: Path) -> None:
@@ -172,9 +176,12 @@ class _Interpreter:
             kind, name = self._engine.dss.ActiveClass.ActiveClassName(), target
         kind = kind.lower()
         subject = "vsource" if kind == "circuit" else kind
+        if (verb, kind) == ("new", "circuit"):
+            self._circuits += 1
+            self._is_snapshot = True
         if subject not in self._words.properties:
             raise _LineError(f'OpenDSS has no class "{kind}".', "Correct or remove this element.")
-        if subject in self._words.watched_classes or _MAY_NAME_A_FILE.search(rest):
+        if subject in self._words.watched_classes or _SUSPECT.search(rest):
             rest = " ".join(self._screened(subject, rest))
         if verb == "new" and subject in words.BLANKS:
             first = next(arguments(rest), None)
@@ -188,9 +195,11 @@ class _Interpreter:
         properties = self._named(text, self._words.properties[subject], subject)
         for argument in words.repaired(subject, properties):
             name, value = argument.name, self._value(argument)
-            if fault := words.fault_in(name, value):
+            if fault := words.fault_in(subject, name, value):
                 raise _LineError(*fault)
             if words.is_skipped(subject, name, value):
+                continue
+            if name == "like" and self._problems:  # copying a half-built control is fatal
                 continue
             if name in words.TEXT_FILE_PROPERTIES | words.BINARY_FILE_PROPERTIES:
                 yield f"{name}={self._copy(value, is_text=name in words.TEXT_FILE_PROPERTIES)}"

@@ -15,6 +15,9 @@ from dlmc._readers.opendss.supplies import Supply
 
 Pairs = Iterable[tuple[int, int]]
 
+# Without load, a phase has at least this share of the voltage of its level, and a neutral less.
+LEAST_PHASE_PU = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Topology:
@@ -50,6 +53,26 @@ def trace(elements: Sequence[Element], supplies: Sequence[Supply], bus: IntArray
         zone=zone,
         circuit=_components(len(bus) + 1, returns),
     )
+
+
+def voltage_levels(
+    elements: Sequence[Element], zone: IntArray, bus: IntArray, kv: FloatArray
+) -> IntArray:
+    """(refs,) The zones, cut where only a neutral joins them, as across a service transformer.
+
+    `kv` is each ref's voltage without load.
+    """
+    peak_kv = np.zeros(len(bus))
+    np.maximum.at(peak_kv, bus, kv)
+    is_hot = (kv > LEAST_PHASE_PU * peak_kv[bus]).tolist()
+    wires = _off_ground(pair for element in elements for pair in element.paths())
+    hot_wires = [(bus[a], bus[b]) for a, b in wires if is_hot[a] and is_hot[b]]
+    level = _components(len(bus), hot_wires)[bus]
+    coils = [ref for e in elements if e.core for ref in e.refs.ravel().tolist() if ref != GROUND]
+    # What has no winding of its own, such as a bus of neutrals, joins its zone's highest level.
+    highest, rising = np.zeros_like(level), kv.argsort()
+    highest[zone[rising]] = level[rising]
+    return np.where(np.isin(level, level[coils]), level, highest[zone])
 
 
 def _graph(size: int, pairs: Pairs) -> sparse.coo_array:

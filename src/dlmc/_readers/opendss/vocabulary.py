@@ -35,7 +35,13 @@ CIRCUIT_OPTIONS = frozenset(
 _LIBRARY_PROPERTIES = frozenset({"usermodel", "shaftmodel", "dynadll"})
 TEXT_FILE_PROPERTIES = frozenset({"csvfile", "pqcsvfile"})
 BINARY_FILE_PROPERTIES = frozenset({"sngfile", "dblfile"})
-_SKIPPED_PROPERTIES = frozenset({"debugtrace", "memorymapping"})
+# The first two keep files open. The engine does not check the others, and we use neither.
+_SKIPPED_PROPERTIES = frozenset({"debugtrace", "memorymapping", "monbus", "monbusesvbase"})
+# The engine's `like` overruns its memory on these. Only temperatures bear on the feeder.
+_UNCOPIED_CLASSES = frozenset({"tshape", "priceshape", "spectrum"})
+# Its buffers for these hold no more phases.
+_CONVERTER_CLASSES = frozenset({"load", "generator", "pvsystem", "storage"})
+_MOST_PHASES = 6
 SHAPE_CLASSES = frozenset({"loadshape", "tshape", "priceshape"})
 # Their `action` writes a file, unless it begins with one of these letters.
 _HARMLESS_ACTIONS = {
@@ -56,6 +62,7 @@ _WATCHED = (
     | TEXT_FILE_PROPERTIES
     | BINARY_FILE_PROPERTIES
     | _SKIPPED_PROPERTIES
+    | {"derlist"}
 )
 
 # New objects start with zeros in place of OpenDSS's default ratings and thermal data. Whatever is
@@ -68,7 +75,7 @@ BLANKS = {
 }
 
 
-def fault_in(name: str, value: str) -> tuple[str, str] | None:
+def fault_in(subject: str, name: str, value: str) -> tuple[str, str] | None:
     """What is wrong with a property that the engine must not see, and the remedy."""
     if name in _LIBRARY_PROPERTIES and value.lower() not in ("", "none"):
         return f'{name} would load the library "{value}".', "Use one of OpenDSS's built-in models."
@@ -78,14 +85,21 @@ def fault_in(name: str, value: str) -> tuple[str, str] | None:
         return "points cannot come from a file.", "Use csvfile for the curve."
     if name == "element" and not value:
         return "element is empty.", "Name a circuit element."
+    if (subject, name) == ("tshape", "like"):
+        return "like does not work on a tshape.", "Give the shape its own values."
+    is_count = subject in _CONVERTER_CLASSES and name == "phases" and value.isdecimal()
+    if is_count and not 0 < int(value) <= _MOST_PHASES:
+        return f'phases is "{value}".', f"Give a number from 1 to {_MOST_PHASES}."
+    if name == "derlist" and any("." not in each.value for each in arguments(value)):
+        return "derlist holds a name without its class.", "Write it as in pvsystem.roof."
     return None
 
 
 def is_skipped(subject: str, name: str, value: str) -> bool:
-    """Whether a property would write a file, or keep one open."""
+    """Whether a property would write a file, or could crash the engine to no purpose."""
     if name == "action" and subject in _HARMLESS_ACTIONS:
         return not value.lower().startswith(_HARMLESS_ACTIONS[subject])
-    return name in _SKIPPED_PROPERTIES
+    return name in _SKIPPED_PROPERTIES or (name == "like" and subject in _UNCOPIED_CLASSES)
 
 
 def repaired(subject: str, properties: list[Argument]) -> Iterator[Argument]:
@@ -136,7 +150,7 @@ def vocabulary(dss: Dss) -> Vocabulary:
         commands=tuple(executive.Command(n + 1).lower() for n in range(executive.NumCommands())),
         options=tuple(executive.Option(n + 1).lower() for n in range(executive.NumOptions())),
         properties=properties,
-        watched_classes=frozenset(watched | set(_HARMLESS_ACTIONS)),
+        watched_classes=frozenset(watched | set(_HARMLESS_ACTIONS) | _UNCOPIED_CLASSES),
     )
 
 

@@ -1,4 +1,4 @@
-"""Base voltages, from the file or from the voltages without load."""
+"""The circuit without load, and the base voltages that the file or that state gives."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,39 +17,56 @@ from dlmc._readers.opendss.topology import Topology
 _PLAUSIBLE_PU = (0.7, 1.4)
 # Each node leaks this share of its own admittance, so that floating parts have a voltage.
 _LEAKAGE = 1e-14
+# Rounding would drown a path to ground below this share of a circuit's largest admittance.
+_LEAST_GROUNDING = 1e-11
 
 
-def no_load_kv(
-    elements: Sequence[Element], supplies: Sequence[Supply], is_live: BoolArray
-) -> ComplexArray:
-    """(refs,) The voltage to ground with nothing drawn."""
-    size = len(is_live) + 1  # GROUND comes last
-    parts: list[Element | Supply] = [*elements, *supplies]
+def nodal_admittance(parts: Sequence[Element | Supply], ref_count: int) -> sparse.csc_array:
+    """(refs, refs) In siemens."""
+    size = ref_count + 1  # GROUND comes last
     refs = [part.refs.ravel() % size for part in parts]
     rows = np.concatenate([each.repeat(len(each)) for each in refs])
     columns = np.concatenate([each for each in refs for _ in range(len(each))])
     values = np.concatenate([part.siemens.ravel() for part in parts])
+    return sparse.csc_array((values, (rows, columns)), shape=(size, size))[:-1, :-1]
+
+
+def is_adrift(siemens: sparse.csc_array, topology: Topology) -> BoolArray:
+    """(refs,) Whether not even a capacitance sets the voltage of the ref's circuit to ground."""
+    entries, circuit = siemens.tocoo(), topology.circuit[:-1]
+    within = circuit[entries.row] == circuit[entries.col]
+    to_ground, largest = np.zeros(len(circuit) + 1, dtype=complex), np.zeros(len(circuit) + 1)
+    np.add.at(to_ground, circuit[entries.row[within]], entries.data[within])
+    np.maximum.at(largest, circuit, abs(siemens.diagonal()))
+    is_drowned = abs(to_ground) <= _LEAST_GROUNDING * largest
+    return np.asarray(~topology.is_grounded & is_drowned[circuit])
+
+
+def no_load_kv(
+    siemens: sparse.csc_array, supplies: Sequence[Supply], is_live: BoolArray
+) -> ComplexArray:
+    """(refs,) The voltage to ground with nothing drawn."""
     live = np.flatnonzero(is_live)
-    matrix = sparse.csc_array((values, (rows, columns)), shape=(size, size))[live][:, live]
+    matrix = siemens[live][:, live]
     matrix = matrix + sparse.diags_array(_LEAKAGE * (1 + abs(matrix.diagonal())))
-    current = np.zeros(size, dtype=complex)
+    current = np.zeros(len(is_live) + 1, dtype=complex)  # GROUND comes last
     for supply in supplies:
         np.add.at(current, supply.refs, supply.siemens @ supply.kv)
-    voltage = np.zeros(size - 1, dtype=complex)
+    voltage = np.zeros(len(is_live), dtype=complex)
     voltage[live] = splu(matrix.tocsc()).solve(current[live])
     return voltage
 
 
 def rated_kv(
-    elements: Sequence[Element], supplies: Sequence[Supply], topology: Topology, kv: FloatArray
+    elements: Sequence[Element], supplies: Sequence[Supply], zone: IntArray, kv: FloatArray
 ) -> FloatArray:
     """(refs,) Each zone's rated voltage to neutral: that of its source or its largest unit."""
     ratings = [(math.inf, supply.refs[0], supply.rated_kv) for supply in supplies]
     ratings += [rating for element in elements for rating in _winding_ratings(element, kv)]
     by_zone = np.full(len(kv), np.inf)
     for _, ref, rated in sorted(ratings, key=lambda rating: rating[0]):
-        by_zone[topology.zone[ref]] = rated
-    return by_zone[topology.zone]
+        by_zone[zone[ref]] = rated
+    return by_zone[zone]
 
 
 def _winding_ratings(element: Element, kv: FloatArray) -> Iterator[tuple[float, int, float]]:
