@@ -90,6 +90,11 @@ def test_transformer_overrides(bare):
     )
 
 
+def test_an_override_may_name_the_class_as_opendss_does(bare):
+    case = bare.replace(transformers=rows("transformer life_h", ["Transformer.Small", 90_000]))
+    assert case.transformers.set_index("transformer").at["small", "life_h"] == 90_000
+
+
 def test_what_cannot_be_overridden_is_refused(bare):
     problems = problems_of(
         bare.replace,

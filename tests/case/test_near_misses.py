@@ -5,6 +5,7 @@ import pytest
 
 import dlmc
 from support.cases import FILES, problems_of, rows, small_case, warned, write_case
+from support.markets import prices_of
 
 
 def test_a_range_of_hours_is_not_taken_for_an_offset(tmp_path):
@@ -37,3 +38,19 @@ def test_a_backslash_that_toml_took_for_an_escape_is_explained(tmp_path):
     write_case(tmp_path, case_toml=FILES["case.toml"] + '[files]\nprices = "exports\\new.csv"')
     [problem] = problems_of(dlmc.load_case, tmp_path)
     assert problem.remedy.startswith("Write / in place of \\")
+
+
+@pytest.mark.parametrize("header", ["HE", "Hour End", "period_end"])
+def test_other_names_for_the_end_of_an_hour(header):
+    prices = {"Date": "7/15/2025", header: range(1, 25), "price_per_mwh": range(20, 44)}
+    assert prices_of(small_case(prices=pd.DataFrame(prices))) == list(range(20, 44))
+
+
+def test_a_result_folder_stands_for_its_schedules(tmp_path):
+    (tmp_path / "case").mkdir()
+    case = dlmc.load_case(write_case(tmp_path / "case"))
+    result = dlmc.solve(case, "tou")
+    result.save(tmp_path / "out", report=False)
+    again = dlmc.solve(case, schedules=tmp_path / "out")
+    assert again.summary["cost"] == pytest.approx(result.summary["cost"])
+    assert "input" in problems_of(again.save, tmp_path / "out")[0].message

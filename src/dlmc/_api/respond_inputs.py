@@ -103,7 +103,7 @@ def _opened(source: Table, name: str) -> _Opened:
         raise InputError(InputProblem(message, "Give a dlmc.Result, a path or a DataFrame."))
     path = Path(source).expanduser()
     if name == "tentative" and not (path / SUMMARY_FILE).exists() and path.is_dir():
-        return path / "schedules.csv"  # of an earlier response
+        return path  # an earlier response
     return load_result(path) if path.is_dir() or path.name == SUMMARY_FILE else path
 
 

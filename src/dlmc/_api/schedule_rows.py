@@ -73,9 +73,9 @@ def _cells(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     if not isinstance(source, str | PathLike):
         message = f"schedules is a {type(source).__name__}."
         raise InputError(InputProblem(message, "Give a path or a DataFrame."))
-    return read_table(
-        Path(source).expanduser(), [field.name for field in SCHEDULES.fields], sheet="schedules"
-    )
+    path = Path(source).expanduser()
+    file = path / f"{SCHEDULES.name}.csv" if path.is_dir() else path  # of a result or a response
+    return read_table(file, [field.name for field in SCHEDULES.fields], sheet=SCHEDULES.name)
 
 
 def _column(table: pd.DataFrame, name: str, findings: Findings) -> Column:

@@ -57,7 +57,7 @@ def solve(
             Under `tou` devices take the cheapest steps, and under `bau` they charge on arrival.
         method: `ac` for exact physics on any feeder, or `socp` for the paper's relaxation.
         schedules: A table or file with `time`, `device`, `p_kw` and perhaps `q_kvar` and `bus`,
-            to price as it is. It takes the place of the mode.
+            to price as it is; or a folder with schedules.csv. It takes the place of the mode.
         solver: A CVXPY conic solver for `socp`, in place of Clarabel.
         start: An earlier result for `ac` to start from, matched by device, bus and time.
         progress: Called now and then with a line of text.

@@ -1,7 +1,7 @@
 """Chooses the reader for a feeder."""
 
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from dlmc._network.feeder import Feeder
 from dlmc._readers.file_content import check_file, refusal
@@ -39,7 +39,7 @@ def is_pandapower_net(source: object) -> bool:
     return type(source).__module__.startswith("pandapower")
 
 
-def feeder_of_object(source: object) -> Feeder:
+def feeder_of_object(source: Any) -> Feeder:
     """That of a pandapower net, or another case's as it is."""
     if is_pandapower_net(source):
         from dlmc._readers.pandapower_net import read_pandapower

@@ -29,7 +29,7 @@ def overridden(
         given = np.flatnonzero(pd.notna(column.cells) & (at >= 0))
         if field.name in spec.overrides:
             values[at[given]] = column.cells[given]
-        else:
+        elif field.name != spec.key:
             column.reject(
                 given[_differs(values[at[given]], column.cells[given], field)],
                 "{} differs from the feeder file, and this column cannot override it.",
@@ -58,7 +58,9 @@ def _own_positions(
     """Where the feeder has each changed row; -1 if it has not."""
     position = {name: at for at, name in enumerate(names)}
     column = Column(changes, spec.key, findings)
-    keys = [name.lower() if ignores_case else name for name in column.cells]
+    keys = list(column.cells)
+    if ignores_case:  # OpenDSS, whose own reports write Transformer.T1
+        keys = [name.lower().removeprefix(f"{spec.key}.") for name in keys]
     at = np.array([position.get(key, -1) for key in keys], dtype=np.int64)
     kind = f"{spec.subject} that ages" if spec.name == "transformers" else spec.subject
     column.reject(

@@ -110,7 +110,7 @@ def _of_export(
         note += f". [prices] location can also be {listed(names)}"
     findings.notes.append(f"{note}.")
     is_chosen = cells["listing"].to_numpy() == catalog.listings.index(chosen)
-    rows = cells[is_chosen].drop(columns="listing")
+    rows: pd.DataFrame = cells[is_chosen].drop(columns="listing")
     rows.attrs["origin"] = Origin(catalog.market, catalog.zone, chosen.column, chosen.currency)
     return rows
 

@@ -109,7 +109,7 @@ def _ends_s(start_s: FloatArray, cells: pd.DataFrame, order: IntArray) -> FloatA
     if LENGTH in cells.columns:
         stated_s = cells[LENGTH].to_numpy(np.float64)[order]
         length_s = np.where(stated_s > 0, stated_s, length_s)
-    return np.minimum(start_s + length_s, np.append(start_s[1:], np.inf))
+    return np.asarray(np.minimum(start_s + length_s, np.append(start_s[1:], np.inf)))
 
 
 def _value_columns(

@@ -17,7 +17,10 @@ HOUR_S = 3600
 LENGTH = "row_length_s"
 """The column in which a reader says how long each row holds; NaN where it does not know."""
 _STARTS = ("time", "timestamp", "datetime", "hourbeginning", "intervalstart", "starttime", "hour")
-_ENDS = ("hourending", "intervalend", "intervalending", "timeending", "periodending", "endtime")
+_ENDS = (
+    *("hourending", "intervalend", "intervalending", "timeending", "periodending", "endtime"),
+    *("hourend", "timeend", "periodend", "he"),
+)
 _DATE = "date"
 _UTC = "utc"
 _HOUR_24 = re.compile(r"^24$|(?:^|[\sT])24:00")

@@ -66,7 +66,7 @@ def _series(export: Export) -> IntArray:
 def _currencies(export: Export, price: str) -> Texts:
     """The area's own, or else the header's. Rows without a price have no currency either."""
     stated = pd.Series(export.texts("currency"), dtype=object)
-    of_area = stated.groupby(_areas(export)).max().loc[_areas(export)].to_numpy(object)
+    of_area = stated.groupby(_areas(export)).transform("max").to_numpy(object)
     in_header = re.search(r"\b([A-Z]{3})/MWH", price.upper())
     return np.where(of_area == "", in_header[1] if in_header else "", of_area)
 
