@@ -8,7 +8,8 @@ from pandapower.converter.pypower import from_ppc
 from dlmc._readers.matpower import read_matpower
 from dlmc._readers.matpower.script import run_script
 from dlmc._readers.pandapower_net import read_pandapower
-from support.balanced import gaps, power_flow, problems_of, run_pandapower
+from support.balanced import gaps, power_flow, run_pandapower
+from support.cases import problems_of
 from support.shared import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower.*")

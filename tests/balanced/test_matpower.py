@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from dlmc._readers.matpower import read_matpower
-from support.balanced import has_note, hours, power_flow, problems_of
+from support.balanced import has_note, hours, power_flow
+from support.cases import problems_of
 from support.shared import shared
 
 CASE = """function mpc = hamlet

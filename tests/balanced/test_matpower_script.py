@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dlmc._readers.matpower.script import run_script
-from support.balanced import problems_of
+from support.cases import problems_of
 
 
 def value_of(script):

@@ -9,7 +9,8 @@ import pytest
 
 from dlmc._network.sections import section_admittance
 from dlmc._readers.pandapower_net import read_pandapower
-from support.balanced import assert_matches_pandapower, has_note, power_flow, problems_of
+from support.balanced import assert_matches_pandapower, has_note, power_flow
+from support.cases import problems_of
 
 
 def update(table, index=0, **cells):

@@ -13,7 +13,8 @@ import pytest
 from pandapower.control import DiscreteTapControl
 
 from dlmc._readers.pandapower_net import read_pandapower
-from support.balanced import assert_matches_pandapower, has_note, hours, power_flow, problems_of
+from support.balanced import assert_matches_pandapower, has_note, hours, power_flow
+from support.cases import problems_of
 
 
 def saved(net, folder, change=lambda entries: None):

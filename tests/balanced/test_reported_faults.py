@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 import dlmc
-from support.balanced import empty_net, problems_of
+from support.balanced import empty_net
+from support.cases import problems_of
 from support.shared import shared
 
 KV = {"1": 20, "2": 20, "3": 0.4, "4": 0.4, "5": 0.4}

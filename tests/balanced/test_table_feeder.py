@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import dlmc
-from support.balanced import empty_net, gaps, has_note, power_flow, problems_of, run_pandapower
+from support.balanced import empty_net, gaps, has_note, power_flow, run_pandapower
+from support.cases import problems_of
 
 COLUMNS = {
     "buses": ["bus", "kv"],

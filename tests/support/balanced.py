@@ -9,7 +9,6 @@ import pandapower
 import pandas as pd
 import pytest
 
-from dlmc import InputError
 from dlmc._core.horizon import Horizon
 from dlmc._grid.flow import solve_flow
 from dlmc._grid.grid import Grid
@@ -84,12 +83,6 @@ def assert_matches_pandapower(net, judge=None):
     assert loss_gap < 1e-6
     assert ours.substation_mva.imag == pytest.approx(solved.res_ext_grid.q_mvar.sum(), abs=1e-6)
     return ours, solved
-
-
-def problems_of(read, *arguments, **options):
-    with pytest.raises(InputError) as raised:
-        read(*arguments, **options)
-    return raised.value.problems
 
 
 def has_note(feeder, *words):

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dlmc._core.arrays import BoolArray
 from dlmc._core.errors import InputProblem
-from dlmc._network.bus_names import listed
+from dlmc._core.names import listed, quoted
 from dlmc._network.model import Branch, Buses
 
 
@@ -68,7 +68,7 @@ class Draft:
     def note(self, statement: str, names: Sequence[str]) -> None:
         """Tell the user what holds for these elements, if there are any."""
         if names:
-            self.notes.append(f"{statement}: {listed(names)}.")
+            self.notes.append(f"{statement}: {listed([quoted(name) for name in names])}.")
 
     def energized(self, joined: Iterable[Sequence[int]]) -> BoolArray:
         """Which buses have a path to a source, given the groups of buses that are joined."""

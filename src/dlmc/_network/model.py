@@ -21,7 +21,7 @@ BranchKind: TypeAlias = Literal["line", "switch", "transformer", "regulator", "s
 
 @dataclass(frozen=True, eq=False)
 class Buses:
-    """Energised buses. Unknown numbers are NaN."""
+    """Energized buses. Unknown numbers are NaN."""
 
     names: tuple[str, ...]
     kv: FloatArray
@@ -34,7 +34,7 @@ class Buses:
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """Energised conductors, other than ground."""
+    """Energized conductors, other than ground."""
 
     bus: IntArray
     phase: IntArray
@@ -42,7 +42,7 @@ class Nodes:
     is_phase: BoolArray
     """False for a neutral, which has no voltage limit and no row in a result."""
     partner: IntArray
-    """Where a withdrawal at this node returns: GROUND, its neutral, or on a delta the next phase."""
+    """Where a withdrawal at this node returns: GROUND, its neutral, or a delta's next phase."""
 
 
 class Leg(NamedTuple):

@@ -11,11 +11,11 @@ import numpy as np
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._core.errors import InputError, InputProblem
 from dlmc._core.horizon import Horizon
+from dlmc._core.names import listed, quoted
 from dlmc._grid.flow import CollapseError, Flow, solve_flow
 from dlmc._grid.grid import Grid
 from dlmc._grid.ports import Ports
 from dlmc._network.balanced import BalancedFeeder
-from dlmc._network.bus_names import listed
 from dlmc._network.draft import HeldVoltage
 from dlmc._network.model import GROUND, Leg, Network
 
@@ -38,7 +38,7 @@ class HoldingFeeder(BalancedFeeder):
     def operate(self, horizon: Horizon, load_mva: ComplexArray) -> Network:
         network = super().operate(horizon, load_mva)
         index = list(self.holders)
-        names = [network.loads.names[load] for load in index]
+        names = [quoted(network.loads.names[load]) for load in index]
         target_pu, min_mvar, max_mvar = np.array(list(self.holders.values())).T[..., np.newaxis]
         try:
             extra_mva = _holding_mva(network, network.loads.bus[index], target_pu)
