@@ -1,6 +1,7 @@
 """Refusals, and each status other than a plain optimum."""
 
 from dataclasses import replace
+from itertools import count
 
 import cvxpy as cp
 import numpy as np
@@ -124,6 +125,28 @@ class TestSolvers:
         result = solved(random_case(3))
         assert result.status == "not_converged"
         assert "found no answer" in result.summary["message"]
+
+    def test_a_failing_solver_and_a_low_penalty_prove_no_infeasibility(self, monkeypatch):
+        stay = {"ev": "van", "bus": "home", "arrive": "00:00", "depart": "02:00"}
+        case = one_transformer(
+            [0.9, 0.5],
+            price=[20.0, 200.0],
+            unit={"max_loading_pu": 1},
+            evs=pd.DataFrame([stay | {"energy_kwh": 12, "max_kw": 12}]),
+            limits={"penalty_per_pu_h": 1},
+        )
+        assert solved(case, "pq-opt").status == "optimal"
+        solve, calls = cp.Problem.solve, count()
+
+        def fail_with_hard_limits(program, **settings):
+            if next(calls) < 3:
+                raise cp.SolverError
+            return solve(program, **settings)
+
+        monkeypatch.setattr(cp.Problem, "solve", fail_with_hard_limits)
+        result = solved(case, "pq-opt")
+        assert len(result.violations)
+        assert result.status == "not_converged"
 
 
 class TestExactness:

@@ -58,6 +58,11 @@ class Solver:
         """In the last call."""
         return bool(self.runs[-1].status == cp.INFEASIBLE)
 
+    @property
+    def met_infeasibility(self) -> bool:
+        """In any call, with a proof or nearly. A solver that merely fails shows nothing."""
+        return any(run.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) for run in self.runs)
+
     def minimize(
         self, cost: Expression, constraints: list[Constraint], *, finest: bool, size: float = 1.0
     ) -> bool:

@@ -100,7 +100,8 @@ class Verdict:
         broken = system_of(problem).limits.broken(self._limited_pu)
         out_of_reach = broken & ~answer.program.limits.broken(self._limited_pu)
         worst = worst_violation(problem, self._exact) if broken.any() else ""
-        if out_of_reach.any() or (broken.any() and self.relaxed.passes_limits):
+        cannot_hold = self.relaxed.passes_limits and self.solver.met_infeasibility
+        if out_of_reach.any() or (broken.any() and cannot_hold):
             message = f"No schedule holds the limits. {worst}"
             if answer.inexact_steps.size:
                 message += f" {self._inexactness()}"
