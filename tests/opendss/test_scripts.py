@@ -275,6 +275,13 @@ def test_the_last_of_several_circuits_is_used_and_starts_as_a_snapshot(tmp_path)
     assert not any("solve" in note for note in feeder.notes)
 
 
+def test_every_element_that_has_only_a_duty_shape_is_named(tmp_path):
+    kinds = ("load", "generator", "pvsystem", "isource")
+    body = "".join(f"new {kind}.{kind[0]} bus1=a duty=default\n" for kind in kinds)
+    feeder = feeder_of(tmp_path, body + "edit vsource.source duty=default")
+    assert "Duty shapes are ignored: l, g, p, source, i." in feeder.notes
+
+
 def test_a_file_that_is_no_master_is_refused(tmp_path):
     master = write_feeder(tmp_path, "")
     for text, said in (("! nothing", "defines no circuit"), (LOAD, "master.dss, row 1")):

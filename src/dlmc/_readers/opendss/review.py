@@ -18,6 +18,7 @@ from dlmc._readers.opendss.shapes import shape_name
 from dlmc._readers.opendss.wording import note_on
 
 _MISRATED_PU = 0.1
+_SHAPED_CLASSES = ("load", "generator", "pvsystem", "vsource", "isource")
 _REFUSED_CLASSES = (
     *("upfc", "vccs", "indmach012", "vsconverter"),
     *("gicsource", "gicline", "gictransformer"),
@@ -81,12 +82,15 @@ def circuit_notes(dss: Dss) -> Iterator[str]:
     )
     balanced = [name for name in each(dss, "generator") if is_set(dss, "balanced")]
     yield from note_on(balanced, "balanced=yes is ignored: each phase gives an equal power")
-    loads = [
-        (name, text_of(dss, "duty") and not shape_name(dss), text_of(dss, "cvrcurve"))
-        for name in each(dss, "load")
+    on_duty = [
+        name
+        for kind in _SHAPED_CLASSES
+        for name in each(dss, kind)
+        if text_of(dss, "duty") and not shape_name(dss)
     ]
-    yield from note_on([name for name, duty, _ in loads if duty], "Duty shapes are ignored")
-    yield from note_on([name for name, _, curve in loads if curve], "CVR curves are ignored")
+    yield from note_on(on_duty, "Duty shapes are ignored")
+    curved = [name for name in each(dss, "load") if text_of(dss, "cvrcurve")]
+    yield from note_on(curved, "CVR curves are ignored")
 
 
 def element_notes(elements: Sequence[Element]) -> Iterator[str]:
