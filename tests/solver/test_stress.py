@@ -5,7 +5,8 @@ import pytest
 from support.stress import judge
 
 
-@pytest.mark.parametrize("seed", range(36))
+# In 371 and 497 an overload is mended by a lower voltage, not by a higher one.
+@pytest.mark.parametrize("seed", [*range(36), 371, 497])
 def test_a_random_case_gets_a_true_verdict(seed, tmp_path):
     judgment = judge(seed, tmp_path)
     assert judgment.faults == []

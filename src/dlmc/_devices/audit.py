@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dlmc._core.arrays import KW_PER_MW, BoolArray, ComplexArray, FloatArray, IntArray
+from dlmc._core.runs import ranges
 from dlmc._devices.costs import wear_costs
 from dlmc._devices.fleet import Capabilities, Fleet
-from dlmc._devices.runs import ranges
 
 # A share of the device's size, well above what rounding to eight digits can do.
 _TOLERANCE = 1e-6

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray, FloatArray
+from dlmc._core.runs import entries
 from dlmc._devices.costs import bills
 from dlmc._devices.fleet import Capabilities
 from dlmc._devices.grouping import capabilities_of
 from dlmc._devices.optimizer import Objective, explore, optimize
-from dlmc._devices.runs import entries
 
 
 class Search(NamedTuple):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlmc._core.arrays import FloatArray, IntArray
-from dlmc._devices.runs import owners
+from dlmc._core.runs import owners
 
 
 class Capabilities(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dlmc._core.arrays import IntArray
+from dlmc._core.runs import entries, starts
 from dlmc._devices.fleet import Capabilities, Fleet
-from dlmc._devices.runs import entries, starts
 
 _PER_DEVICE = ("charge_efficiency", "discharge_efficiency", "wear_per_mwh", "initial_mwh")
 _PER_SLOT = ("step", "p_min_mw", "p_max_mw", "radius_mva")

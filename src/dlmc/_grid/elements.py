@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlmc._core.arrays import ComplexArray, IntArray
-from dlmc._grid.sparse import Csr, StepMatrix, csr, ranges
+from dlmc._core.runs import ranges
+from dlmc._grid.sparse import Csr, StepMatrix, csr
 from dlmc._network.model import LEAST_IMPEDANCE_PU, Network
 
 # Above this admittance a current is too small a difference of its two voltages to be accurate.

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from dlmc._core.arrays import IntArray
+from dlmc._core.runs import owners
 
 
 class Pattern(NamedTuple):
@@ -18,8 +19,9 @@ class Pattern(NamedTuple):
     def find(self, row: IntArray, column: IntArray) -> IntArray:
         """Where the entries (row, column), or their mirror images, are stored."""
         size = len(self.start) - 1
-        keys = np.repeat(np.arange(size), np.diff(self.start)) * size + self.row
-        return np.searchsorted(keys, np.minimum(row, column) * size + np.maximum(row, column))
+        keys = owners(self.start) * size + self.row
+        wanted = np.minimum(row, column) * size + np.maximum(row, column)
+        return np.asarray(np.searchsorted(keys, wanted))
 
 
 def elimination_rank(row: IntArray, column: IntArray, size: int) -> IntArray:

@@ -39,17 +39,16 @@ class Factors:
         lower[place[row >= column]] = admittance.values[row >= column]
         upper[place[row < column]] = admittance.values[row < column]
         _factorize(*self._pattern, lower, upper)
-        first, second = Triangle.compress(lower), Triangle.compress(upper)
-        self._forward = (*first, *second)
-        self._adjoint = (*second.conjugate(), *first.conjugate())
+        self._lower, self._upper = Triangle.compress(lower), Triangle.compress(upper)
+        self._lower_adjoint, self._upper_adjoint = self._lower.conjugate(), self._upper.conjugate()
 
     def solve(self, x: ComplexArray) -> None:
         """x ← Y⁻¹ x"""
-        _substitute(*self._pattern, *self._forward, x)
+        _substitute(*self._pattern, self._lower, self._upper, x)
 
     def solve_adjoint(self, x: ComplexArray) -> None:
         """x ← Y⁻ᴴ x"""
-        _substitute(*self._pattern, *self._adjoint, x)
+        _substitute(*self._pattern, self._upper_adjoint, self._lower_adjoint, x)
 
 
 @kernel
@@ -90,16 +89,10 @@ def _subtract(
 
 @kernel
 def _substitute(
-    start: IntArray,
-    row: IntArray,
-    lower: ComplexArray,
-    lower_row: IntArray,
-    lower_steps: ComplexArray,
-    upper: ComplexArray,
-    upper_row: IntArray,
-    upper_steps: ComplexArray,
-    x: ComplexArray,
+    start: IntArray, row: IntArray, first: Triangle, second: Triangle, x: ComplexArray
 ) -> None:
+    lower, lower_row, lower_steps = first
+    upper, upper_row, upper_steps = second
     size = len(start) - 1
     for k in range(size):
         pivot = start[k]

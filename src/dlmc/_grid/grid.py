@@ -97,7 +97,7 @@ class Grid:
     def across(self, node: IntArray, return_node: IntArray) -> Meter:
         """The voltages between pairs of nodes, either of which may be ground."""
         pair = np.tile(np.arange(len(node)), 2)
-        signs = np.repeat([1 + 0j, -1], len(node))
+        signs = np.repeat([1, -1], len(node))
         return self.voltage.combine(
             csr(signs, pair, np.concatenate([node, return_node]), len(node), self.size)
         )

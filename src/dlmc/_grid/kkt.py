@@ -10,8 +10,9 @@ import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from dlmc._core.compiling import inlined, kernel
+from dlmc._core.runs import ranges
 from dlmc._grid.elimination import fill_pattern
-from dlmc._grid.sparse import Rows, ranges
+from dlmc._grid.sparse import Rows
 
 
 def of_state(rows: Rows) -> Rows:
@@ -38,11 +39,11 @@ class KktMatrix:
     def add_square(self, rows: Rows, alpha: FloatArray, beta: ComplexArray) -> None:
         """Add the form in z = rows · y whose gradient is α z + β conj(z)."""
         direct = alpha.astype(np.complex128)
-        _add_forms(*self._pattern, self.blocks, *rows, *rows, direct, beta, False)
+        _add_forms(*self._pattern, self.blocks, rows, rows, direct, beta, False)
 
     def add_product(self, left: Rows, right: Rows, alpha: ComplexArray, beta: ComplexArray) -> None:
         """Add the form Re(conj(left · y) (α z + β conj(z))), with z = right · y."""
-        _add_forms(*self._pattern, self.blocks, *left, *right, alpha, beta, True)
+        _add_forms(*self._pattern, self.blocks, left, right, alpha, beta, True)
 
     def factorize(self) -> BoolArray:
         """Overwrite the blocks with L D Lᵀ, made convex. Marks the steps that were not."""
@@ -66,17 +67,15 @@ def _add_forms(
     start: IntArray,
     row: IntArray,
     blocks: FloatArray,
-    left_start: IntArray,
-    left_column: IntArray,
-    left_values: ComplexArray,
-    right_start: IntArray,
-    right_column: IntArray,
-    right_values: ComplexArray,
+    left_rows: Rows,
+    right_rows: Rows,
     alpha: ComplexArray,
     beta: ComplexArray,
     mirrored: bool,
 ) -> None:
     steps = blocks.shape[3]
+    left_start, left_column, left_values = left_rows
+    right_start, right_column, right_values = right_rows
     part = np.empty((2, 2, steps))
     # A single column of values serves every step.
     left_stride, right_stride = int(left_values.shape[1] > 1), int(right_values.shape[1] > 1)

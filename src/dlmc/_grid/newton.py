@@ -1,5 +1,7 @@
 """Newton's method for one step near voltage collapse, where sweeps converge too slowly."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -24,7 +26,7 @@ class StepJacobian:
         mirror = across.T @ sparse.diags_array(b) @ across
         total, difference = direct + mirror, direct - mirror
         blocks = [[total.real, -difference.imag], [total.imag, difference.real]]
-        self._factors = splu(sparse.csc_array(sparse.block_array(blocks)))
+        self._factors: Any = splu(sparse.csc_array(sparse.block_array(blocks)))
 
     def solve(self, rhs: ComplexArray, transposed: bool = False) -> ComplexArray:
         parts = self._factors.solve(
@@ -61,14 +63,14 @@ def solve_step(
     voltages = ports.voltage.unloaded.copy()
     last_move = np.inf
     for _ in range(MAX_ITERATIONS):
-        voltages[:, step] = voltage = ports.voltage.unloaded[:, step] + across @ state
+        voltages[:, step] = voltage = ports.voltage.unloaded[:, step] + np.asarray(across @ state)
         current = (ports.power_mva(rated_mva, voltages)[0, :, step] / voltage).conj()
         a, b = ports.slopes(rated_mva, voltages)
         try:
             jacobian = StepJacobian(grid, ports, step, a[:, step], b[:, step])
         except RuntimeError:  # singular: the nose of the curve
             return None
-        change = jacobian.solve(admittance @ state + across.T @ current)
+        change = jacobian.solve(np.asarray(admittance @ state + across.T @ current))
         state = state - change
         move = np.abs(change).max()
         if move < TOLERANCE_PU:

@@ -28,7 +28,7 @@ class Ports:
         port = self.load_count + np.arange(len(legs))
         site = np.repeat(np.arange(len(sites)), [len(site) for site in sites])
         count = self.load_count + len(legs)
-        self.shares = Rows.of(csr(legs[:, 2] + 0j, site, port, len(sites), count))
+        self.shares = Rows.of(csr(legs[:, 2], site, port, len(sites), count))
         """(sites, ports) Each port's share of a site's power."""
         self._loads_only = np.zeros((count, grid.steps), np.complex128)
         self._loads_only[: self.load_count] = loads.power_mva

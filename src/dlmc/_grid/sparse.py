@@ -5,25 +5,21 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dlmc._core.arrays import ComplexArray, IntArray
 from dlmc._core.compiling import kernel
+from dlmc._core.runs import owners, ranges
 
 Csr: TypeAlias = "sparse.csr_array[np.complex128]"
 
 
-def csr(values: ComplexArray | complex, rows: IntArray, columns: IntArray, *shape: int) -> Csr:
+def csr(values: ArrayLike, rows: IntArray, columns: IntArray, *shape: int) -> Csr:
     """A matrix from its entries. Repeats add up; entries with a negative index are left out."""
     kept = (rows >= 0) & (columns >= 0)
     data = np.broadcast_to(values, rows.shape)[kept].astype(np.complex128)
     return sparse.csr_array((data, (rows[kept], columns[kept])), shape=(shape[0], shape[1]))
-
-
-def ranges(starts: IntArray, counts: IntArray) -> IntArray:
-    """The runs start, start + 1, ... of the given lengths, joined."""
-    offsets: IntArray = np.repeat(starts - np.cumsum(counts) + counts, counts)
-    return offsets + np.arange(len(offsets))
 
 
 class Rows(NamedTuple):
@@ -54,7 +50,7 @@ class Rows(NamedTuple):
     @property
     def row(self) -> IntArray:
         """The row of each entry."""
-        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+        return owners(self.start)
 
     def times(self, x: ComplexArray) -> ComplexArray:
         out = np.zeros((len(self.start) - 1, x.shape[1]), np.complex128)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dlmc._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from dlmc._core.runs import owners
 from dlmc._grid.grid import Grid, Meter
 from dlmc._grid.ports import magnitudes
 from dlmc._network.model import Network
@@ -81,8 +82,7 @@ class LimitSet:
 
 def stated_limits(problem: Problem, grid: Grid) -> LimitSet:
     limits, nodes = problem.limits, problem.network.nodes
-    counts = np.diff(grid.elements.gauge_start)
-    gauge_branch = np.repeat(np.arange(len(counts)), counts)
+    gauge_branch = owners(grid.elements.gauge_start)
     loading = limits.max_loading_pu[gauge_branch]
     v_min = np.where(nodes.is_phase, limits.v_min_pu[nodes.bus], -np.inf)
     v_max = np.where(nodes.is_phase, limits.v_max_pu[nodes.bus], np.inf)

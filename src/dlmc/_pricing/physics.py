@@ -9,7 +9,7 @@ from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._core.errors import InputError
 from dlmc._grid.flow import Flow
 from dlmc._grid.ports import magnitudes, negative_conjugate_ratio
-from dlmc._grid.sparse import csr
+from dlmc._grid.sparse import Rows, csr
 from dlmc._pricing.assessment import EasedLimit, Sensitivity, Violation
 from dlmc._pricing.system import System
 from dlmc._thermal.degradation import Degradation
@@ -50,8 +50,9 @@ class ExactPhysics:
         branch = elements.terminal_branch
         shape = len(elements.gauge_start) - 1, len(terminal_mva)
         terminal = np.arange(len(branch))
-        sending = csr((elements.terminal_end == 0) + 0j, branch, terminal, *shape)
-        return sending @ terminal_mva, (csr(1, branch, terminal, *shape) @ terminal_mva).real
+        sending = csr(elements.terminal_end == 0, branch, terminal, *shape)
+        every_end = csr(1, branch, terminal, *shape)
+        return Rows.of(sending).times(terminal_mva), Rows.of(every_end).times(terminal_mva).real
 
     @property
     def branch_mva(self) -> ComplexArray:

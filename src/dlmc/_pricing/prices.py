@@ -44,9 +44,8 @@ class AdjointPrices:
             for change in self.physics.state_changes(node)
         )
         by_winding = self.physics.degradation.loading_slope_parts() * (by_p + 1j * by_q)
-        causes = np.zeros((4, *self.physics.hot_spot_c.shape), np.complex128)
-        np.add.at(causes, (slice(None), system.heating.winding_unit), by_winding)
-        return causes / system.problem.step_h
+        causes = np.add.reduceat(by_winding, system.heating.winding_start[:-1], axis=1)
+        return np.asarray(causes / system.problem.step_h)
 
     def _components(self, read: Callable[[Adjoint], ComplexArray], count: int) -> ComplexArray:
         price = self.physics.system.problem.price
@@ -66,8 +65,8 @@ class AdjointPrices:
         system, flow = self.physics.system, self.physics.flow
         price, limits = system.problem.price, system.stated_limits
         return [
-            flow.adjoint(flow.substation_gradient(price.real + 0j)),
-            flow.adjoint(flow.substation_gradient(1j * price.imag)),
+            flow.adjoint(flow.substation_gradient(price.real.astype(np.complex128))),
+            flow.adjoint(flow.substation_gradient(price - price.real)),
             self._limit_adjoint(system.grid.voltage, limits.voltage_rows),
             self._limit_adjoint(system.grid.loading, limits.ampacity_rows),
             self._aging_adjoint(self.physics.degradation.loading_slope),

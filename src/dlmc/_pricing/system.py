@@ -11,10 +11,10 @@ import numpy as np
 from dlmc._core.arrays import ComplexArray, FloatArray, IntArray
 from dlmc._core.compiling import kernel
 from dlmc._core.errors import InputError, InputProblem
+from dlmc._core.runs import ranges
 from dlmc._grid.flow import CollapseError, Flow, solve_flow
 from dlmc._grid.grid import grid_of
 from dlmc._grid.ports import Ports, magnitudes
-from dlmc._grid.sparse import ranges
 from dlmc._pricing.limits import LimitSet, stated_limits
 from dlmc._problem.model import Problem
 from dlmc._thermal.aging import aging_curve

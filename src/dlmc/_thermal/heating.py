@@ -11,6 +11,7 @@ import numpy as np
 
 from dlmc._core.arrays import FloatArray, IntArray
 from dlmc._core.compiling import kernel
+from dlmc._core.runs import owners
 from dlmc._thermal.units import ThermalUnits
 
 # The hot spot follows the power mean of order 2⁵ of the windings' K², so of order 64 of K. It is
@@ -39,7 +40,7 @@ class Heating:
 
     @cached_property
     def winding_unit(self) -> IntArray:
-        return np.repeat(np.arange(len(self.decay)), np.diff(self.winding_start))
+        return owners(self.winding_start)
 
     def load_loss(self, loading_squared: FloatArray) -> FloatArray:
         """(units, steps) Over the load loss at rated current."""

@@ -60,7 +60,7 @@ def from_answer(answer: Answer, size_mva: FloatArray) -> ComplexArray:
     if not p_kw.shape == q_kvar.shape == size_mva.shape and size_mva.size:
         meters, steps = size_mva.shape
         raise ValueError(f"the answer must hold {meters} list(s) of {steps} numbers, one per meter")
-    mva: ComplexArray = ((p_kw + 1j * q_kvar) / KW_PER_MW).reshape(size_mva.shape)
+    mva: ComplexArray = np.asarray(p_kw + 1j * q_kvar).reshape(size_mva.shape) / KW_PER_MW
     if not np.isfinite(mva).all():
         raise ValueError("the answer holds a number that is not finite")
     beyond = np.argwhere(np.abs(mva) > size_mva * 1.001 + 1e-9)

@@ -32,7 +32,8 @@ def metered(case: Case, meters: Mapping[str, Sequence[Meter]]) -> Metered:
     findings, steps = Findings(), case.horizon.steps
     sites: dict[str, tuple[int, Connection]] = {}
     owners: dict[str, str] = {}
-    rows, sizes, found = {}, [np.zeros((0, steps))], []
+    found: list[tuple[str, str, str]] = []
+    rows, sizes = {}, [np.zeros((0, steps))]
     for agent, own in meters.items():
         rows[agent] = slice(len(found), len(found) + len(own))
         for number, meter in enumerate(own):

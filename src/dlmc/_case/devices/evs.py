@@ -10,8 +10,8 @@ from dlmc._case.devices.rows import DeviceRows
 from dlmc._case.devices.stays import Stays, StaySlots, find_stays, stay_slots
 from dlmc._core.arrays import KW_PER_MW, BoolArray
 from dlmc._core.horizon import Horizon
+from dlmc._core.runs import owners, ranges, starts
 from dlmc._devices.fleet import Capabilities, Fleet
-from dlmc._devices.runs import owners, ranges, starts
 
 _NAMES_IN_A_NOTE = 3
 

@@ -5,8 +5,8 @@ import numpy as np
 from dlmc._case.devices.rows import DeviceRows
 from dlmc._core.arrays import KW_PER_MW, FloatArray
 from dlmc._core.horizon import Horizon
+from dlmc._core.runs import starts
 from dlmc._devices.fleet import Capabilities, Fleet
-from dlmc._devices.runs import starts
 
 
 def pv_fleet(rows: DeviceRows, available_pu: FloatArray, horizon: Horizon) -> Fleet:

@@ -15,7 +15,7 @@ import pandas as pd
 from dlmc._case.devices.rows import DeviceRows
 from dlmc._core.arrays import BoolArray, FloatArray, IntArray
 from dlmc._core.horizon import Horizon
-from dlmc._devices.runs import ranges
+from dlmc._core.runs import ranges
 
 SECONDS_PER_HOUR = 3600.0
 

@@ -98,19 +98,22 @@ class Candidate:
         return REGRET_SHARE * can.step_h * at_stake + 1e-7
 
     @cached_property
+    def limit_price(self) -> ComplexArray:
+        """(slots,) The part of `price` that the limits make."""
+        flow, gradient = self.point.flow, self.point.flow.grid.zero_state()
+        if self.multipliers is not None:
+            add_magnitude_gradient(flow.grid.limited, flow.state, self.multipliers, gradient)
+        return self.point.slot_prices(flow.adjoint(gradient))
+
+    @cached_property
     def avoidable_share(self) -> float:
         """How much of the excess the devices could remove regardless of cost, to first order.
 
         Under 1 it proves, by Farkas's lemma, that no schedule nearby holds the limits.
         """
-        if self.multipliers is None:
-            return np.inf
-        flow, can = self.point.flow, self._can
-        gradient = flow.grid.zero_state()
-        add_magnitude_gradient(flow.grid.limited, flow.state, self.multipliers, gradient)
-        price = self.point.slot_prices(flow.adjoint(gradient))
+        can = self._can
         wearless = can._replace(wear_per_mwh=np.zeros_like(can.wear_per_mwh))
-        gain = regret(wearless, price, self.point.schedule, local=True).sum()
+        gain = regret(wearless, self.limit_price, self.point.schedule, local=True).sum()
         return float(gain / (self.cap * can.step_h * self.total_excess))
 
     @cached_property

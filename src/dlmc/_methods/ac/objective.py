@@ -100,4 +100,4 @@ class Point:
         return ports.shares.times(negative_conjugate_ratio(across, self.flow.port_voltage))
 
     def slot_prices(self, adjoint: Adjoint) -> ComplexArray:
-        return self.flow.site_prices(adjoint).reshape(-1)[self.objective.system.slot_place]
+        return self.flow.site_prices(adjoint).take(self.objective.system.slot_place)

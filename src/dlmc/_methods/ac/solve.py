@@ -34,8 +34,14 @@ def solve_ac(
         return verdict(Candidate(point, limits, None, cap), rounds=0, newton_steps=0)
 
     search = Search(objective, progress or (lambda _: None))
-    candidate = search.run(point, limits, cap)
-    # A limit may be broken only because holding it costs more than the penalty.
+    candidate = _escalated(search, search.run(point, limits, cap))
+    if not candidate.holds_limits and problem.network.loads.law is not None:
+        candidate = _from_the_other_side(search, candidate)
+    return verdict(candidate, search.rounds, search.newton_steps)
+
+
+def _escalated(search: Search, candidate: Candidate) -> Candidate:
+    """Raise the penalty while a limit is broken only because holding it costs more."""
     for _ in range(MAX_ESCALATIONS):
         if not candidate.is_stationary or candidate.holds_limits:
             break
@@ -45,25 +51,45 @@ def solve_ac(
         if not (harsher.is_stationary or harsher.holds_limits):
             break
         candidate = harsher
-    return verdict(candidate, search.rounds, search.newton_steps)
+    return candidate
+
+
+def _from_the_other_side(search: Search, candidate: Candidate) -> Candidate:
+    """Try again from where the devices push against the broken limits, in the steps that break.
+
+    A load that turns into an impedance below some voltage draws most current there, so a lower
+    voltage can mend an overload that a higher one could not.
+    """
+    point, limits = candidate.point, candidate.limits
+    can = point.objective.system.problem.fleet.capabilities
+    is_broken = limits.broken(candidate.values)
+    if not is_broken[limits.ampacity_rows].any():
+        return candidate
+    against = np.exp(1j * np.angle(candidate.limit_price)) * can.radius_mva
+    anchor = np.where(is_broken.sum(axis=0)[can.step] > 0, against, point.schedule)
+    try:
+        start = _nearest(point.objective, anchor)
+    except CollapseError:
+        return candidate
+    other = search.refine(Candidate(start, limits, None, candidate.cap), candidate.cap)
+    return other if other.holds_limits else candidate
+
+
+def _nearest(objective: Objective, anchor: ComplexArray) -> Point:
+    can = objective.system.problem.fleet.capabilities
+    return objective.at(respond_once(can, np.zeros_like(anchor), anchor, 1 / can.radius_mva))
 
 
 def _first_point(objective: Objective, start: ComplexArray | None) -> Point:
     """The feasible schedule nearest to the start, or to rest; failing that, one that helps most."""
-    fleet = objective.system.problem.fleet
-    can = fleet.capabilities
-    rest = np.zeros(len(can.step), np.complex128)
-
-    def nearest(anchor: ComplexArray) -> Point:
-        return objective.at(respond_once(can, rest, anchor, 1 / can.radius_mva))
-
+    rest = np.zeros(len(objective.slot_size_mva), np.complex128)
     for anchor in (rest,) if start is None else (start, rest):
         try:
-            return nearest(anchor)
+            return _nearest(objective, anchor)
         except CollapseError:
             continue
     with objective.system.explaining_collapse("its loads and devices"):
-        return nearest(_supporting(objective))
+        return _nearest(objective, _supporting(objective))
 
 
 def _supporting(objective: Objective) -> ComplexArray:
