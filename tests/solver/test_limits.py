@@ -18,17 +18,19 @@ def with_evs(count, energy_kwh=70, **changes):
 
 
 def reoptimized_price(case, bus, hour):
-    """The central difference of the optimum's cost, by an EV that has no choice."""
+    """Over 1 kW more for an EV that has no choice: its mean price, and the optimum's change."""
 
-    def cost(kw):
+    def solved(kw):
         forced = rows(EV, ["forced", bus, f"{hour}:00", f"{hour + 1}:00", kw, kw])
         forced["charger_kva"] = np.hypot(kw, 0.1)  # so its reactive power stays at 0.1 kvar
         result = dlmc.solve(case.replace(evs=pd.concat([case.evs, forced], ignore_index=True)))
         assert result.status == "optimal"
         return result
 
-    price = cost(0.4).schedules.query("device == 'forced'")["p_dlmc"].iloc[hour]
-    return price, (cost(0.7).summary["objective"] - cost(0.1).summary["objective"]) / 0.0006
+    results = [solved(kw) for kw in (0.1, 0.6, 1.1)]
+    prices = [each.schedules.query("device == 'forced'")["p_dlmc"].iloc[hour] for each in results]
+    change = results[2].summary["objective"] - results[0].summary["objective"]
+    return np.average(prices, weights=[1, 4, 1]), change / 0.001
 
 
 @pytest.mark.parametrize(

@@ -23,13 +23,11 @@ from dlmc._methods.ac.objective import Point
 from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
 
 # In tolerances: when a limit comes within ALARM, all within WATCH are watched from then on.
-# Slacks start at FIRST_SLACK or more. They end at LAST_SLACK under a large multiplier, and in
-# proportion under a smaller one.
+# Slacks start at FIRST_SLACK or more, and end at LAST_SLACK: nearer, rounding spoils the steps.
 ALARM = 10.0
 WATCH = 60.0
 FIRST_SLACK = 20.0
 LAST_SLACK = 1e-3
-LARGE_MULTIPLIER = 1e6
 # The limits' barrier may move an average device's price by this many times μ.
 MOST_PUSH = 10.0
 
@@ -64,8 +62,6 @@ class WatchedLimits:
         slack, dual = self._halves(self.barrier.slack), self._halves(self.barrier.dual)
         true_slack = slack[1] - self.excess
         slack[0] = np.where(true_slack > FOLLOWED_SHARE * slack[0], true_slack, slack[0])
-        share = np.minimum(dual[0] / LARGE_MULTIPLIER, 1.0)
-        self._halves(self.barrier.least_slack)[0] = LAST_SLACK * share * self._tolerance
         self._stiffness = 1 / (slack / dual).sum(axis=0)
         return len(self._rows) > rows
 
@@ -112,8 +108,8 @@ class WatchedLimits:
         self._entry = np.concatenate([self._entry, new])
         self._is_watched.reshape(-1)[new] = True
         self._index()
-        weight = np.full(len(slack), self._weight)
-        self.barrier = Barrier(slack, dual, weight, np.zeros(len(slack)))
+        least = np.concatenate([LAST_SLACK * self._tolerance, np.zeros(len(self._entry))])
+        self.barrier = Barrier(slack, dual, np.full(len(slack), self._weight), least)
 
     def _index(self) -> None:
         is_upper, row, step = np.unravel_index(self._entry, self._bounds.shape)
