@@ -139,7 +139,8 @@ def _moments(clocks: Sequence[dt.time], horizon: Horizon) -> FloatArray:
     A time that a clock change repeats is the first of the two; one that it skips is the change.
     """
     first_day: Any = np.datetime64(horizon.times[0].date())
-    days = np.arange(first_day - 1, np.datetime64(horizon.end.date()) + 2)
+    day = np.timedelta64(1, "D")
+    days = np.arange(first_day - day, np.datetime64(horizon.end.date()) + 2 * day, day)
     seconds = np.array([3600 * c.hour + 60 * c.minute + c.second for c in clocks], "m8[s]")
     wall = pd.DatetimeIndex((seconds[:, None] + days).ravel())
     summer = np.ones(len(wall), np.bool_)
