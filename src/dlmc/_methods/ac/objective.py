@@ -14,6 +14,8 @@ from dlmc._thermal.degradation import Degradation
 
 # Beside a broken limit, prices are judged against this share of the largest.
 PENALTY_DIGITS = 1e-4
+# Per MWh. Where power is free, prices are still found to 0.002, not to ever more digits.
+LEAST_PRICE_SCALE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Objective:
     @cached_property
     def price_scale(self) -> float:
         """A typical price, which sets what counts as a small one."""
-        return max(float(np.abs(self.system.problem.price).mean()), 1.0)
+        return max(float(np.abs(self.system.problem.price).mean()), LEAST_PRICE_SCALE)
 
     def typical_price(self, price: ComplexArray, is_penalized: bool = False) -> FloatArray:
         """(slots,) The scale of each slot's errors: past ten times the usual, its own price.

@@ -114,7 +114,7 @@ def conjugate_gradients(
             break
         image, answer = times(direction)
         bend = dot(direction, image)
-        if not bend > 0:
+        if not (bend > 0 and remaining > 0):
             break
         solution += remaining / bend * direction
         unknowns += remaining / bend * answer

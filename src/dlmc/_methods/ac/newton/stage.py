@@ -13,7 +13,7 @@ from dlmc._methods.ac.objective import Point
 from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
 
 # The last barrier parameter μ and the last change of a price, as shares of a typical price.
-LAST_MU = 1e-8
+LAST_MU = 1e-7
 PRICE_PRECISION = 1e-4
 # The shares of the complementarity gap that the linking equations may leave, and that aging may
 # cost beyond its quadratic model.
