@@ -15,6 +15,8 @@ from dlmc._pricing.limits import LimitSet, add_magnitude_gradient
 # The last barrier parameter μ and the last change of a price, as shares of a typical price.
 LAST_MU = 1e-7
 PRICE_PRECISION = 1e-4
+# Per MWh. Above this typical price the last μ stays as it is, so that dear days keep their cents.
+DEAR_PRICE = 50.0
 # The shares of the complementarity gap that the linking equations may leave, and that aging may
 # cost beyond its quadratic model.
 LINK_ERROR = 1e-2
@@ -51,16 +53,20 @@ class InteriorPoint:
         self._price_error = np.inf
         self._measure_gap()
 
+    @property
+    def _last_mu(self) -> float:
+        return LAST_MU * self._scale * min(1.0, DEAR_PRICE / self.point.objective.price_scale)
+
     def _measure_gap(self) -> None:
         barriers = self.devices.barrier, self.limits.barrier
         self._weight = sum(barrier.weight.sum() for barrier in barriers)
         gap = sum(barrier.gap() for barrier in barriers)
-        self.mu = max(gap / self._weight, LAST_MU * self._scale)
+        self.mu = max(gap / self._weight, self._last_mu)
 
     @property
     def is_converged(self) -> bool:
         return bool(
-            self.mu < 3 * LAST_MU * self._scale
+            self.mu < 3 * self._last_mu
             and self._price_error < PRICE_PRECISION
             and self.limits.are_met
             and self.devices.are_feasible
@@ -84,7 +90,7 @@ class InteriorPoint:
         left = self.devices.barrier.gap(predictor.devices.move, primal, dual)
         left += self.limits.barrier.gap(predictor.limits, primal, dual)
         centering = np.clip((left / self._weight / self.mu) ** 2, LEAST_CENTERING, 1.0)
-        target = max(centering * self.mu, LAST_MU * self._scale)
+        target = max(centering * self.mu, self._last_mu)
         direction = self._correct(target, predictor, trust=np.sqrt(primal * dual))
         self._advance(direction, *self._lengths(direction, TO_BOUNDARY))
 
